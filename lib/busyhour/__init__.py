@@ -1,0 +1,36 @@
+"""Queues with time-varying rates.
+
+Describe a system once, hand it to any method, and get the same kind of result back.
+"""
+
+from busyhour.errors import NotApplicable
+from busyhour.model.curves import Curve
+from busyhour.model.laws import Deterministic, Empirical
+from busyhour.model.observed import Observed
+from busyhour.model.phase_type import Erlang, Exponential, Hyperexponential, PhaseType
+from busyhour.model.rates import Linear, Sinusoid, Steps
+from busyhour.model.start import Stationary
+from busyhour.model.systems import LossNetwork, Queue, Route
+from busyhour.results import Result
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Curve",
+    "Deterministic",
+    "Empirical",
+    "Erlang",
+    "Exponential",
+    "Hyperexponential",
+    "Linear",
+    "LossNetwork",
+    "NotApplicable",
+    "Observed",
+    "PhaseType",
+    "Queue",
+    "Result",
+    "Route",
+    "Sinusoid",
+    "Stationary",
+    "Steps",
+]

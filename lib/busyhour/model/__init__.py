@@ -1,0 +1,1 @@
+"""What a system is: functions of time, service laws, queues and networks."""

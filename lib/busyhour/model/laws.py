@@ -1,0 +1,152 @@
+"""Laws of a duration, such as a service time or a customer's patience."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from busyhour.model import checks
+from busyhour.model.checks import Floats
+from busyhour.model.immutable import Immutable, brief
+from busyhour.model.rates import Rate
+
+Seed = int | np.random.Generator | None
+
+
+class Law(Immutable, ABC):
+    """The law of a duration S that is never negative."""
+
+    @property
+    def mean(self) -> float:
+        """E[S]."""
+        return self.moment(1)
+
+    @property
+    def scv(self) -> float:
+        """The squared coefficient of variation, Var[S] / E[S]²."""
+        return max(self.moment(2) / self.mean**2 - 1, 0.0)
+
+    @property
+    def functions(self) -> tuple[Rate, ...]:
+        """The parts of the law that vary with time; none, for most laws."""
+        return ()
+
+    def mean_at(self, times: Floats) -> Floats:
+        """The mean that the law would have if it were frozen at each time."""
+        return np.full(len(times), self.mean)
+
+    @abstractmethod
+    def moment(self, order: int) -> float:
+        """E[S ** order], which may be infinite."""
+
+    @abstractmethod
+    def sf(self, x: ArrayLike) -> Any:
+        """The survival function P(S > x)."""
+
+    @abstractmethod
+    def sample(self, size: int, *, seed: Seed = None) -> Floats:
+        """Draw `size` independent durations."""
+
+
+class Empirical(Law):
+    """A duration that takes each of `values` with a probability of its own.
+
+    Parameters
+    ----------
+    values
+        The durations, such as a sample from a log. Zeros are allowed.
+    weights
+        Their relative frequencies; equal by default.
+
+    Examples
+    --------
+    The two-point law of Davis, Massey and Whitt (1995), Example 2:
+
+    >>> law = bh.Empirical([0, 9], weights=[8, 1])
+    >>> round(law.mean, 12), round(law.scv, 12)
+    (1.0, 8.0)
+    """
+
+    values: Floats
+    weights: Floats
+
+    def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
+        values = checks.vector(values, "the values of a law")
+        checks.non_negative(values.min(), "a duration")
+        weights = np.ones(len(values)) if weights is None else weights
+        weights = checks.vector(weights, "weights")
+        if len(weights) != len(values):
+            raise ValueError(
+                f"there are {len(values)} values and {len(weights)} weights: "
+                "each value needs one."
+            )
+        checks.non_negative(weights.min(), "a weight")
+        total = checks.positive(weights.sum(), "the sum of the weights")
+        distinct, index = np.unique(values[weights > 0], return_inverse=True)
+        shares = np.bincount(index, weights[weights > 0]) / total
+        self._set(
+            values=checks.vector(distinct, "values"),
+            weights=checks.vector(shares, "weights"),
+        )
+
+    def moment(self, order: int) -> float:
+        return float(self.weights @ self.values**order)
+
+    def sf(self, x: ArrayLike) -> Any:
+        tails = np.append(np.cumsum(self.weights[::-1])[::-1], 0)
+        return tails[np.searchsorted(self.values, np.asarray(x), side="right")]
+
+    def sample(self, size: int, *, seed: Seed = None) -> Floats:
+        return np.random.default_rng(seed).choice(self.values, size, p=self.weights)
+
+    def __repr__(self) -> str:
+        return f"Empirical(values={brief(self.values)}, weights={brief(self.weights)})"
+
+
+class Deterministic(Empirical):
+    """A duration that is always `value`.
+
+    Examples
+    --------
+    >>> bh.Deterministic(3).sf([2.9, 3.0])
+    array([1., 0.])
+    """
+
+    value: float
+
+    def __init__(self, value: float) -> None:
+        self._set(value=checks.non_negative(value, "a duration"))
+        super().__init__([value])
+
+    def __repr__(self) -> str:
+        return f"Deterministic(value={self.value:g})"
+
+
+class Continuous(Law):
+    """A frozen continuous distribution of `scipy.stats`, as a law."""
+
+    distribution: Any
+
+    def __init__(self, distribution: Any) -> None:
+        self._set(distribution=distribution)
+
+    def moment(self, order: int) -> float:
+        law = self.distribution
+        value = float(law.mean() if order == 1 else law.moment(order))
+        # SciPy reports a moment that does not exist as NaN or as a negative number.
+        return value if value >= 0 else math.inf
+
+    def sf(self, x: ArrayLike) -> Any:
+        return self.distribution.sf(x)
+
+    def sample(self, size: int, *, seed: Seed = None) -> Floats:
+        generator = np.random.default_rng(seed)
+        return np.asarray(self.distribution.rvs(size, random_state=generator))
+
+    def __repr__(self) -> str:
+        law = self.distribution
+        arguments = [f"{value:g}" for value in getattr(law, "args", ())]
+        arguments += [f"{k}={v:g}" for k, v in getattr(law, "kwds", {}).items()]
+        return f"{getattr(law, 'dist', law).name}({', '.join(arguments)})"

@@ -1,0 +1,143 @@
+"""The state of a system at time 0."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from busyhour.model import checks
+from busyhour.model.checks import Floats, Integers
+from busyhour.model.systems import LossNetwork, Queue, System, streams
+
+
+@dataclass(frozen=True)
+class Stationary:
+    """Start in a steady state, with the servers and service law of time 0.
+
+    A change of rates in midstream, as in Massey and Whitt (1994), section 6.
+
+    Parameters
+    ----------
+    load
+        The offered load λ E[S] before time 0; for a network, one for each route.
+        By default that of time 0, which ``start="stationary"`` also means.
+
+    Examples
+    --------
+    >>> queue = bh.Queue(15, bh.Exponential(mean=1), servers=1, waiting_room=0)
+    >>> bh.exact(queue, [0], start=bh.Stationary(load=3)).blocking
+    array([0.75])
+    """
+
+    load: float | Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.load is not None:
+            loads = checks.vector(self.load, "load")
+            checks.non_negative(loads.min(), "load")
+            if not checks.is_number(self.load):
+                object.__setattr__(self, "load", tuple(loads.tolist()))
+
+    def loads(self, system: System) -> Floats:
+        """The offered load of each stream of `system` before time 0."""
+        traffic = streams(system)
+        if self.load is None:
+            means = np.array([s.service.mean_at(np.zeros(1))[0] for s in traffic])
+            if np.isinf(means).any():
+                raise ValueError(
+                    "a stationary start needs a steady state, and at time 0 the "
+                    "service rate is 0."
+                )
+            return np.asarray(means * [s.rate(0.0) for s in traffic])
+        loads = checks.vector(self.load, "load")
+        if len(loads) != len(traffic):
+            raise ValueError(
+                f"{self!r} gives {len(loads)} load(s), and this system needs "
+                f"{len(traffic)}: one for each stream of arrivals."
+            )
+        return loads
+
+
+@dataclass(frozen=True)
+class Present:
+    """Customers who begin fresh service: ``counts[i]`` with ``probabilities[i]``.
+
+    For a network, `counts` has one row, with a number for each route.
+    """
+
+    counts: Integers
+    probabilities: Floats
+
+    @property
+    def mean(self) -> Any:
+        """The mean number present; for a network, on each route."""
+        return self.probabilities @ self.counts
+
+    @property
+    def variance(self) -> Any:
+        """The variance of the number present."""
+        return self.probabilities @ (self.counts - self.mean) ** 2
+
+
+Start = int | str | ArrayLike | Stationary | Present
+CheckedStart = Present | Stationary | Literal["periodic"]
+
+
+def as_start(start: Start, system: System) -> CheckedStart:
+    """Check that `start` fits `system`, and return it as one of three kinds."""
+    if isinstance(start, Present | Stationary):
+        return start
+    if isinstance(start, str):
+        if start == "periodic":
+            return "periodic"
+        if start == "stationary":
+            return Stationary()
+        raise ValueError(
+            'start must be a whole number, a probability vector, "stationary", '
+            f'Stationary(load=...) or "periodic", not {start!r}.'
+        )
+    if isinstance(system, LossNetwork):
+        return _calls_present(start, system)
+    return _customers_present(start, system)
+
+
+def _customers_present(start: ArrayLike, queue: Queue) -> Present:
+    if np.ndim(start) == 0:
+        present = Present(np.array([_count(start)]), np.ones(1))
+    else:
+        law = checks.probabilities(start, "start, as a probability vector,")
+        present = Present(np.flatnonzero(law), law[law > 0])
+    places = queue.servers_at(0.0) + queue.waiting_room
+    if present.counts[-1] > places:
+        raise ValueError(
+            f"start has {present.counts[-1]} customers, and at time 0 the servers "
+            f"and the waiting room hold {places:g}."
+        )
+    return present
+
+
+def _calls_present(start: ArrayLike, network: LossNetwork) -> Present:
+    counts = np.array([_count(count) for count in checks.vector(start, "start")])
+    if np.ndim(start) == 0 and counts[0] == 0:
+        counts = np.zeros(len(network.routes), dtype=np.int64)
+    if len(counts) != len(network.routes):
+        raise ValueError(
+            f"start must be 0 or one number for each of the {len(network.routes)} "
+            f"routes, not {start!r:.80}."
+        )
+    for link, used in enumerate(network.usage @ counts):
+        if used > network.capacities[link]:
+            raise ValueError(
+                f"start puts {used} calls on link {link}, whose capacity is "
+                f"{network.capacities[link]}."
+            )
+    return Present(counts[None], np.ones(1))
+
+
+def _count(value: Any) -> int:
+    count = checks.whole(value, "start")
+    if count > 2**53:
+        raise ValueError(f"start is {value:g}, more customers than can be counted.")
+    return count

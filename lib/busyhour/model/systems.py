@@ -1,0 +1,281 @@
+"""The systems that every method takes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from busyhour.model import checks
+from busyhour.model.checks import Floats, Integers
+from busyhour.model.curves import RateLike, as_rate
+from busyhour.model.laws import Continuous, Empirical, Law
+from busyhour.model.observed import Observed
+from busyhour.model.phase_type import Exponential
+from busyhour.model.rates import Rate
+from busyhour.model.servers import as_servers, levels_at, shifts
+
+ShiftEnd = Literal["interrupt", "finish"]
+_MAX_ATOMS = 1_000_000
+
+
+class _Traffic:
+    """Customers who arrive and need service."""
+
+    arrivals: Rate | Observed
+    service: Law
+
+    def _set_traffic(
+        self, arrivals: RateLike | Observed, service: Any, **rest: Any
+    ) -> None:
+        if not isinstance(arrivals, Observed):
+            arrivals = as_rate(arrivals, "arrival rate")
+        law = as_law(service, "service")
+        if not law.functions and not 0 < law.mean < math.inf:
+            raise ValueError(
+                f"the mean service time must be positive and finite, and {law!r} "
+                f"has mean {law.mean:g}."
+            )
+        self.__dict__.update(arrivals=arrivals, service=law, **rest)
+
+    @property
+    def rate(self) -> Rate:
+        """The arrival rate λ(t)."""
+        if isinstance(self.arrivals, Observed):
+            raise ValueError(
+                "Observed arrivals have no rate, so only simulate takes them. "
+                "fit_rate estimates one from the same log."
+            )
+        return self.arrivals
+
+
+@dataclass(frozen=True, init=False)
+class Queue(_Traffic):
+    """One group of servers, fed by a Poisson process whose rate may vary.
+
+    An arrival is turned away when the number present is at least servers + waiting
+    room. Nobody admitted is thrown out, and the line is served in order of arrival.
+    A queue cannot be changed; `dataclasses.replace` makes a variant.
+
+    Parameters
+    ----------
+    arrivals
+        The rate λ(t): a number, `Sinusoid`, `Steps`, `Linear`, `Curve` or callable.
+        For `simulate` it may be `Observed`.
+    service
+        The law of a service time: one of ours, or a frozen `scipy.stats` distribution.
+    servers
+        A whole number, `math.inf`, or a function of time with such values.
+    waiting_room
+        The places to wait: 0 for a loss system.
+    patience
+        The law of the time that a customer will wait before leaving unserved.
+    shift_end
+        What happens when staff drops and too few servers are idle. With
+        ``"interrupt"``, a customer returns to the head of the line, may abandon from
+        there, and later resumes. With ``"finish"``, the next servers to finish leave.
+        The default is ``"finish"`` for a loss system and ``"interrupt"`` otherwise.
+
+    Examples
+    --------
+    The loss system of Massey (2002), Figure 1:
+
+    >>> demand = bh.Sinusoid(10, 5, angular_frequency=1)
+    >>> trunks = bh.Queue(demand, bh.Exponential(mean=1), servers=20, waiting_room=0)
+    >>> trunks.servers
+    20
+    """
+
+    arrivals: Rate | Observed
+    service: Law
+    servers: float | Rate
+    waiting_room: float
+    patience: Law | None
+    shift_end: ShiftEnd | None
+
+    def __init__(
+        self,
+        arrivals: RateLike | Observed,
+        service: Any,
+        servers: RateLike = 1,
+        waiting_room: float = math.inf,
+        patience: Any = None,
+        *,
+        shift_end: ShiftEnd | None = None,
+    ) -> None:
+        if shift_end not in (None, "interrupt", "finish"):
+            raise ValueError(
+                f'shift_end must be "interrupt" or "finish", not {shift_end!r}.'
+            )
+        self._set_traffic(
+            arrivals,
+            service,
+            servers=as_servers(servers),
+            waiting_room=checks.whole_or_unlimited(waiting_room, "waiting_room"),
+            patience=None if patience is None else as_law(patience, "patience"),
+            shift_end=shift_end,
+        )
+
+    @property
+    def interrupts(self) -> bool:
+        """Whether a drop in staff sends customers back to the line."""
+        default = "finish" if self.waiting_room == 0 else "interrupt"
+        return (self.shift_end or default) == "interrupt"
+
+    @property
+    def staff_varies(self) -> bool:
+        """Whether the number of servers may change."""
+        return isinstance(self.servers, Rate) and not self.servers.is_constant
+
+    @property
+    def can_wait(self) -> bool:
+        """Whether a customer can ever be present without being served."""
+        if self.staff_varies:
+            return self.waiting_room > 0 or self.interrupts
+        return self.waiting_room > 0 and bool(self.servers_at(0.0) < math.inf)
+
+    @property
+    def functions(self) -> tuple[Rate, ...]:
+        """The arrival rate, and every other part that may vary with time."""
+        staff = (self.servers,) if isinstance(self.servers, Rate) else ()
+        patience = self.patience.functions if self.patience else ()
+        return (self.rate, *staff, *self.service.functions, *patience)
+
+    def servers_at(self, times: ArrayLike) -> Any:
+        """The number of servers at each of `times`, as floats in the same shape."""
+        array = np.asarray(times, dtype=float)
+        return levels_at(self.servers, array.ravel()).reshape(array.shape)[()]
+
+    def shifts(self, horizon: float) -> tuple[Floats, Floats]:
+        """The times in [0, horizon] at which a staff level begins, and the levels."""
+        return shifts(self.servers, horizon)
+
+
+@dataclass(frozen=True, init=False)
+class Route(_Traffic):
+    """A stream of calls in a `LossNetwork`, each holding a circuit on every link.
+
+    Parameters
+    ----------
+    arrivals, service
+        As for a `Queue`.
+    links
+        Indices into the network's capacities. A link that is named twice gives two
+        circuits to each call.
+
+    Examples
+    --------
+    >>> bh.Route(3, bh.Exponential(mean=1), links=[0, 1]).links
+    (0, 1)
+    """
+
+    arrivals: Rate | Observed
+    service: Law
+    links: tuple[int, ...]
+
+    def __init__(
+        self, arrivals: RateLike | Observed, service: Any, links: Sequence[int]
+    ) -> None:
+        indices = checks.vector(links, "the links of a route")
+        self._set_traffic(
+            arrivals, service, links=tuple(checks.whole(i, "a link") for i in indices)
+        )
+
+
+@dataclass(frozen=True, init=False)
+class LossNetwork:
+    """Links with a fixed number of circuits, shared by routes.
+
+    A call is lost unless every link of its route has a circuit free. Massey (2002),
+    section 3.6.
+
+    Parameters
+    ----------
+    capacities
+        The circuits of each link.
+    routes
+        The streams of calls. Results have one column for each.
+
+    Examples
+    --------
+    >>> call = bh.Exponential(mean=1)
+    >>> routes = [bh.Route(3, call, links) for links in ([0, 1], [0], [1])]
+    >>> bh.LossNetwork([10, 10], routes).usage
+    array([[1, 1, 0],
+           [1, 0, 1]])
+    """
+
+    capacities: tuple[int, ...]
+    routes: tuple[Route, ...]
+
+    def __init__(self, capacities: Sequence[int], routes: Sequence[Route]) -> None:
+        circuits = tuple(
+            checks.whole(size, "the capacity of a link")
+            for size in checks.vector(capacities, "capacities")
+        )
+        listed = tuple(routes) if np.iterable(routes) else ()
+        if not listed or not all(isinstance(route, Route) for route in listed):
+            raise ValueError(f"routes must be a list of Route, not {routes!r:.80}.")
+        for index, route in enumerate(listed):
+            if max(route.links) >= len(circuits):
+                raise ValueError(
+                    f"route {index} uses link {max(route.links)}, and the links are "
+                    f"numbered 0 to {len(circuits) - 1}."
+                )
+        self.__dict__.update(capacities=circuits, routes=listed)
+
+    @property
+    def usage(self) -> Integers:
+        """The circuits that one call takes, with shape (links, routes)."""
+        links = len(self.capacities)
+        return np.column_stack(
+            [np.bincount(r.links, minlength=links) for r in self.routes]
+        )
+
+    @property
+    def functions(self) -> tuple[Rate, ...]:
+        """The arrival rates, and every other part that may vary with time."""
+        return tuple(f for r in self.routes for f in (r.rate, *r.service.functions))
+
+
+System = Queue | LossNetwork
+
+
+def streams(system: System) -> tuple[Queue | Route, ...]:
+    """The streams of customers in a system: a network's routes, or the queue itself."""
+    return system.routes if isinstance(system, LossNetwork) else (system,)
+
+
+def as_law(law: Any, name: str) -> Law:
+    """One of our laws, or a frozen `scipy.stats` distribution as one."""
+    if isinstance(law, Law):
+        return law
+    try:
+        lowest = float(law.support()[0])
+        family = getattr(law, "dist", law).name
+    except (AttributeError, TypeError):
+        raise ValueError(
+            f"{name} must be a law, such as Exponential(mean=1) or a frozen "
+            f"scipy.stats distribution, not {law!r:.80}."
+        ) from None
+    if not lowest >= 0:
+        raise ValueError(
+            f"{name} cannot be negative, and the values of this {family} "
+            f"distribution start at {lowest:g}."
+        )
+    if family == "expon" and lowest == 0:
+        return Exponential(mean=law.mean())
+    if not hasattr(law, "pmf"):
+        return Continuous(law)
+    table = getattr(law, "dist", law)
+    if hasattr(table, "xk"):
+        return Empirical(table.xk - table.xk.min() + lowest, table.pk)
+    if law.sf(lowest + _MAX_ATOMS) > 1e-15:
+        raise ValueError(
+            f"this {family} distribution takes over {_MAX_ATOMS:,} values, which is "
+            f"the limit for {name}. Use a continuous one."
+        )
+    values = lowest + np.arange(law.isf(1e-15) - lowest + 1)
+    return Empirical(values, law.pmf(values))

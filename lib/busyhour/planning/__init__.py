@@ -1,0 +1,1 @@
+"""Decisions built on the methods: reading logs, fitting, staffing and profit."""

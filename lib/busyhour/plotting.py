@@ -1,0 +1,79 @@
+"""How results are drawn. Each method keeps one colour and one dash pattern."""
+
+from typing import TYPE_CHECKING, Any
+
+from busyhour.model.checks import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The colours are Okabe and Ito's, which colour-blind readers can tell apart.
+STYLES: dict[str, tuple[str, str, Any]] = {
+    "exact": ("exact", "#000000", "-"),
+    "mol": ("MOL", "#0072B2", (0, (6, 2))),
+    "psa": ("PSA", "#D55E00", (0, (2, 1.5))),
+    "closure": ("closure", "#009E73", (0, (6, 1.5, 1.5, 1.5))),
+    "fluid": ("fluid", "#E69F00", (0, (10, 2))),
+    "diffusion": ("diffusion", "#CC79A7", (0, (4, 1.5, 1, 1.5, 1, 1.5))),
+    "simulate": ("simulation", "#777777", (0, (1, 1))),
+    "discrete_time": ("discrete time", "#56B4E9", (0, (3, 3))),
+    "uniform_acceleration": ("uniform acceleration", "#56B4E9", (0, (8, 2, 3, 2))),
+}
+
+AXIS_LABELS = {
+    "mean": "mean number in the system",
+    "variance": "variance of the number in the system",
+    "queue_length": "mean number waiting",
+    "all_busy": "probability that all servers are busy",
+    "blocking": "blocking probability",
+}
+
+
+def method_style(method: str) -> dict[str, Any]:
+    """The label, colour and dashes of a method, as keywords for Matplotlib's `plot`."""
+    if method not in STYLES:
+        raise ValueError(
+            f"there is no style for {method!r}, only for {', '.join(STYLES)}."
+        )
+    return dict(zip(("label", "color", "linestyle"), STYLES[method], strict=True))
+
+
+def draw(
+    ax: "Axes | None",
+    method: str,
+    measure: str,
+    time: Floats,
+    values: Floats,
+    stderr: Floats | None,
+    line: dict[str, Any],
+) -> "Axes":
+    """Draw one measure of one method, with a line for each route of a network."""
+    import matplotlib.pyplot as plt
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.lines import Line2D
+
+    if ax is None:
+        _, ax = plt.subplots(figsize=(7, 3.5), layout="constrained")
+    style = method_style(method) | normalize_kwargs(line, Line2D)
+    for route, curve in enumerate(values.reshape(len(time), -1).T):
+        own = style
+        if values.ndim == 2:
+            own = style | {
+                "label": f"{style['label']}, route {route}",
+                "color": f"C{route}",
+            }
+        ax.plot(time, curve, **own)
+        if stderr is not None:
+            margin = 2 * stderr.reshape(len(time), -1)[:, route]
+            ax.fill_between(
+                time,
+                curve - margin,
+                curve + margin,
+                color=own["color"],
+                alpha=0.2,
+                lw=0,
+            )
+    ax.set_xlabel(ax.get_xlabel() or "time")
+    ax.set_ylabel(AXIS_LABELS[measure])
+    ax.legend()
+    return ax

@@ -1,0 +1,1 @@
+"""The numbers that the papers print, as data, and the comparison with them."""

@@ -1,0 +1,197 @@
+"""The one kind of result that every method returns."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from busyhour import plotting
+from busyhour.errors import MissingMeasure
+from busyhour.model import checks
+from busyhour.model.checks import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+CURVES = ("mean", "variance", "queue_length", "all_busy", "blocking")
+
+
+class Measures:
+    """Arrays over time, under the standard names. A missing one raises and says so."""
+
+    def __init__(
+        self,
+        method: str,
+        time: Floats,
+        measures: Mapping[str, Floats | Callable[[], Floats]],
+        *,
+        service_level: Callable[[float], Floats] | None = None,
+    ) -> None:
+        self.method = method
+        self.time = time
+        # A costly measure is given as a function, which runs when it is first needed.
+        self._measures = dict(measures)
+        self._service_level = service_level
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        """The names of the curves that this result holds: the columns of `to_frame`."""
+        return tuple(name for name in CURVES if name in self._measures)
+
+    @property
+    def mean(self) -> Floats:
+        """The mean number in the system."""
+        return self._measure("mean")
+
+    @property
+    def variance(self) -> Floats:
+        """The variance of the number in the system."""
+        return self._measure("variance")
+
+    @property
+    def queue_length(self) -> Floats:
+        """The mean number waiting."""
+        return self._measure("queue_length")
+
+    @property
+    def all_busy(self) -> Floats:
+        """P(number in the system ≥ servers)."""
+        return self._measure("all_busy")
+
+    @property
+    def blocking(self) -> Floats:
+        """P(an arrival now is turned away)."""
+        return self._measure("blocking")
+
+    @property
+    def pmf(self) -> Floats:
+        """The distribution of the number in the system, with shape (times, states)."""
+        return self._measure("pmf")
+
+    def service_level(self, within: float) -> Floats:
+        """P(a patient arrival now starts service within the time `within`).
+
+        Staff changes during the wait count. An arrival that is turned away does not
+        start service.
+        """
+        if self._service_level is None:
+            raise self._missing("service_level")
+        return self._service_level(checks.non_negative(within, "within"))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each time, and one column for each measure and route."""
+        import pandas as pd
+
+        index = pd.Index(self.time, name="time")
+        curves = {name: self._measure(name) for name in self.measures}
+        if all(curve.ndim == 1 for curve in curves.values()):
+            return pd.DataFrame(curves, index=index)
+        frames = {
+            name: pd.DataFrame(curve, index=index) for name, curve in curves.items()
+        }
+        return pd.concat(frames, axis=1, names=["measure", "route"])
+
+    def _measure(self, name: str) -> Floats:
+        if name not in self._measures:
+            raise self._missing(name)
+        value = self._measures[name]
+        if callable(value):
+            value = self._measures[name] = value()
+        return value
+
+    def _missing(self, name: str) -> MissingMeasure:
+        return MissingMeasure(
+            f"{self.method} cannot give {name} for this system. "
+            f"It gives {', '.join(self._measures)}."
+        )
+
+
+class Result(Measures):
+    """What a method found: arrays over `time`, with one column per route of a network.
+
+    Methods make results; there is no need to make one yourself. A measure that the
+    method cannot give raises `NotApplicable`.
+
+    Attributes
+    ----------
+    method : str
+        The name of the method.
+    time : ndarray
+        The times that were asked for.
+
+    Examples
+    --------
+    >>> queue = bh.Queue(1, bh.Exponential(mean=1), servers=1, waiting_room=0)
+    >>> bh.exact(queue, [0, 1]).to_frame().round(3)
+           mean  variance  queue_length  all_busy  blocking
+    time
+    0.0   0.000     0.000           0.0     0.000     0.000
+    1.0   0.432     0.245           0.0     0.432     0.432
+    """
+
+    def __init__(
+        self,
+        method: str,
+        time: Floats,
+        measures: Mapping[str, Floats | Callable[[], Floats]],
+        *,
+        service_level: Callable[[float], Floats] | None = None,
+        error: float | None = None,
+        stderr: Measures | None = None,
+    ) -> None:
+        super().__init__(method, time, measures, service_level=service_level)
+        self._error = error
+        self._stderr = stderr
+
+    @property
+    def error(self) -> float:
+        """From `exact`: a conservative estimate of the ℓ1 error of the worst row of `pmf`."""
+        if self._error is None:
+            raise MissingMeasure(
+                f"{self.method} cannot state its error: only exact does. "
+                "compare measures an approximation's error."
+            )
+        return self._error
+
+    @property
+    def stderr(self) -> Measures:
+        """From `simulate`: standard errors under the same names, as in `stderr.mean`."""
+        if self._stderr is None:
+            raise MissingMeasure(f"{self.method} has no stderr: only simulate does.")
+        return self._stderr
+
+    def plot(
+        self, ax: "Axes | None" = None, *, measure: str | None = None, **line: Any
+    ) -> "Axes":
+        """Draw one measure against time, in the method's own colour and dashes.
+
+        The default is `blocking` where anyone is turned away, and otherwise `mean`.
+        A simulation gets a band of two standard errors. Other keywords style the line.
+        """
+        measure = measure or self._headline()
+        if measure not in CURVES:
+            raise ValueError(
+                f"measure must be one of {', '.join(CURVES)}, not {measure!r}."
+            )
+        spread = None if self._stderr is None else self._stderr._measure(measure)
+        return plotting.draw(
+            ax, self.method, measure, self.time, self._measure(measure), spread, line
+        )
+
+    def _headline(self) -> str:
+        blocks = "blocking" in self._measures and np.any(self.blocking > 0)
+        return "blocking" if blocks else "mean"
+
+    def _summary(self) -> str:
+        times = f"{len(self.time):,} times from {self.time[0]:g} to {self.time[-1]:g}"
+        return f"Result of {self.method} at {times}"
+
+    def __repr__(self) -> str:
+        return f"<{self._summary()}: {', '.join(self._measures)}>"
+
+    def _repr_html_(self) -> str:
+        table = self.to_frame().to_html(
+            max_rows=10, float_format="{:.4f}".format, border=0
+        )
+        return f"<p>{self._summary()}</p>{table}"
