@@ -1,1 +1,5 @@
 """The numbers that the papers print, as data, and the comparison with them."""
+
+from busyhour.published.verdicts import Scorecard
+
+__all__ = ["Scorecard"]
