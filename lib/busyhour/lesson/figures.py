@@ -144,10 +144,11 @@ def _small_png(figure: "Figure") -> tuple[str, int]:
         pil_kwargs={"compress_level": 0},
     )
     image = Image.open(full).convert("RGB")
-    palette = image.quantize(255, Image.Quantize.FASTOCTREE)
-    # The octree averages white with its neighbours, which would tint the background.
-    shades = palette.getpalette() or []
-    palette.putpalette([255 if shade > 251 else shade for shade in shades])
+    palette = image.quantize(256, Image.Quantize.MAXCOVERAGE)
+    # The ground may have merged with a shade that is nearly white.
+    shades, ground = palette.getpalette() or [], 3 * palette.tobytes()[0]
+    shades[ground : ground + 3] = (255, 255, 255)
+    palette.putpalette(shades)
     palette.save(small, format="png", dpi=(_DOTS_PER_INCH, _DOTS_PER_INCH))
     width = image.width * _SCREEN_PIXELS_PER_INCH // _DOTS_PER_INCH
     return base64.b64encode(small.getvalue()).decode(), width

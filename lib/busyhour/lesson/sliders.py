@@ -151,6 +151,7 @@ def _packed(curves: list[Floats | None]) -> list[str]:
     """Curves as text, rounded to what a screen resolves so that nbval can check them."""
     values = np.concatenate([[], *(y[np.isfinite(y)] for y in curves if y is not None)])
     span = max(np.ptp(values), 1e-3 * np.abs(values).max()) if values.size else 0
+    # The solvers hold about eight places, so no more than seven are kept.
     places = min(max(math.ceil(math.log10(487 / max(span, 1e-9))), 0), 7)
     return [
         ""
