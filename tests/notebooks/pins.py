@@ -1,10 +1,9 @@
 """Pin the verdicts stored in chapters: `python tests/notebooks/pins.py NAME ...`."""
 
-import json
 import sys
 from pathlib import Path
 
-from busyhour.lesson.output import VERDICTS
+from busyhour.published.gathering import stored_records
 
 PINS = Path(__file__).parent / "verdicts"
 NOTEBOOKS = Path(__file__).parents[2] / "notebooks"
@@ -12,12 +11,9 @@ NOTEBOOKS = Path(__file__).parents[2] / "notebooks"
 
 def stored_verdicts(name):
     """One line for each record in a chapter's stored outputs."""
-    notebook = json.loads((NOTEBOOKS / f"{name}.ipynb").read_text(encoding="utf-8"))
     return [
         " | ".join(filter(None, (r["verdict"], r["source"], r["place"], r["result"])))
-        for cell in notebook["cells"]
-        for output in cell.get("outputs", [])
-        for r in output.get("data", {}).get(VERDICTS, {}).get("records", [])
+        for r in stored_records(NOTEBOOKS / f"{name}.ipynb")
     ]
 
 
