@@ -6,11 +6,13 @@ BIN = $(VENV)/bin
 READY = $(if $(filter file,$(origin VENV)),.venv/installed)
 TOOLS = PYTHONPATH=book/_tools "$(BIN)/python" -m bookbuild
 PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -n auto --maxprocesses 8 --dist worksteal
+# Sphinx warns of a page only as it reads it, so a failed build must not be remembered.
+FORGET = { rm -rf _build/.doctrees; exit 1; }
 
 .PHONY: book test lint edges refresh pins lab slides handouts pdf bench clean help
 
 book: $(READY) ## execute the chapters and build the site in _build/html
-	"$(BIN)/jupyter-book" build . --warningiserror --keep-going
+	"$(BIN)/jupyter-book" build . --warningiserror --keep-going || $(FORGET)
 
 test: lint book slides ## run every check but the edges
 	$(PYTEST)

@@ -41,6 +41,8 @@ sphinx:
     html_js_files: [verdicts.js]
     html_theme_options:
       use_fullscreen_button: false
+    html_context:
+      default_mode: auto
     autodoc_typehints: none
     autodoc_member_order: bysource
     autosummary_generate: false
@@ -56,6 +58,7 @@ sphinx:
     latex_elements:
       papersize: a4paper
       figure_align: H
+      pxunit: 0.58bp
       extraclassoptions: openany
       preamble: \usepackage{print}
       printindex: ""

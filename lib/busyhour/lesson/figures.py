@@ -130,7 +130,7 @@ def show_with(figure: "Figure", caption: str, alt: str, extra: dict[str, Any]) -
 
 
 def _small_png(figure: "Figure") -> tuple[str, int]:
-    """A palette PNG on opaque white, which a dark page cannot swallow, and its width."""
+    """A PNG on opaque white, which a dark page cannot swallow, and its width."""
     from PIL import Image
 
     full, small = io.BytesIO(), io.BytesIO()
@@ -144,11 +144,14 @@ def _small_png(figure: "Figure") -> tuple[str, int]:
         pil_kwargs={"compress_level": 0},
     )
     image = Image.open(full).convert("RGB")
-    palette = image.quantize(256, Image.Quantize.MAXCOVERAGE)
-    # The ground may have merged with a shade that is nearly white.
-    shades, ground = palette.getpalette() or [], 3 * palette.tobytes()[0]
-    shades[ground : ground + 3] = (255, 255, 255)
-    palette.putpalette(shades)
-    palette.save(small, format="png", dpi=(_DOTS_PER_INCH, _DOTS_PER_INCH))
+    # A palette makes a drawing of lines four times smaller, but would band a colour map.
+    mappers: list[Any] = figure.findobj(lambda artist: hasattr(artist, "get_array"))
+    if all(artist.get_array() is None for artist in mappers):
+        image = image.quantize(256, Image.Quantize.MAXCOVERAGE)
+        # The ground may have merged with a shade that is nearly white.
+        shades, ground = image.getpalette() or [], 3 * image.tobytes()[0]
+        shades[ground : ground + 3] = (255, 255, 255)
+        image.putpalette(shades)
+    image.save(small, format="png", dpi=(_DOTS_PER_INCH, _DOTS_PER_INCH))
     width = image.width * _SCREEN_PIXELS_PER_INCH // _DOTS_PER_INCH
     return base64.b64encode(small.getvalue()).decode(), width
