@@ -1,0 +1,152 @@
+"""Replications in blocks, each with its own random numbers, run anywhere.
+
+The blocks depend on the system and not on the workers, and are added up in order.
+So one seed gives one answer however the work is split.
+"""
+
+import math
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+
+from busyhour.kernels import events, thinning
+from busyhour.kernels.events import PATIENCE, SERVICE, Paths
+from busyhour.methods.simulation.plan import Plan, Stream
+from busyhour.model.checks import Floats, Integers
+from busyhour.model.laws import Law
+from busyhour.model.phase_type import Erlang, Exponential
+from busyhour.progress import progress
+
+_BLOCK_STEPS = 2**17
+_MAX_BLOCKS_UNDER_WAY = 512
+_MAX_CELLS_UNDER_WAY = 2**22
+
+_Summary = TypeVar("_Summary")
+
+
+def summaries(
+    plan: Plan,
+    replications: int,
+    entropy: int,
+    executor: Executor | None,
+    summarise: Callable[[Paths], _Summary],
+) -> Iterator[_Summary]:
+    """Yield `summarise` of each block, in order. Only a few are held at a time."""
+    size = math.ceil(_BLOCK_STEPS / plan.steps)
+    blocks = math.ceil(replications / size)
+    window = 2 * _cores() if executor is None else _MAX_BLOCKS_UNDER_WAY
+    window = min(
+        window, 2 + _MAX_CELLS_UNDER_WAY // plan.times.size // len(plan.streams)
+    )
+    pool = executor or ThreadPoolExecutor(_cores())
+    under_way: deque[Future[_Summary]] = deque()
+    try:
+        with progress("simulate") as report:
+            for done in range(blocks):
+                for block in range(done + len(under_way), min(done + window, blocks)):
+                    runs = min(size, replications - block * size)
+                    seed = (entropy, block)
+                    under_way.append(pool.submit(_summary, summarise, plan, runs, seed))
+                yield under_way[0].result()
+                under_way.popleft()
+                report((done + 1) / blocks)
+    finally:
+        for future in under_way:
+            future.cancel()
+        if executor is None:
+            pool.shutdown(wait=False)
+
+
+def _cores() -> int:
+    """The cores that this process may use."""
+    allowed = getattr(os, "sched_getaffinity", None)
+    return len(allowed(0)) if allowed else os.cpu_count() or 1
+
+
+def _summary(
+    summarise: Callable[[Paths], _Summary], plan: Plan, runs: int, seed: tuple[int, int]
+) -> _Summary:
+    return summarise(_run(plan, runs, seed))
+
+
+def _run(plan: Plan, runs: int, seed: tuple[int, int]) -> Paths:
+    """Draw the customers of `runs` replications, and pass them through the system."""
+    random = np.random.default_rng(np.random.SeedSequence(seed[0], spawn_key=seed[1:]))
+    present = random.choice(plan.initial.counts, runs, p=plan.initial.probabilities)
+    drawn = [
+        _arrivals(stream, present[:, route].copy(), random)
+        for route, stream in enumerate(plan.streams)
+    ]
+    bases = np.cumsum([0, *(len(times) for times, _ in drawn)])
+    offsets = np.array([own for _, own in drawn]) + bases[:-1, None]
+    left = np.empty((2, bases[-1]))
+    for stream, base, end in zip(plan.streams, bases, bases[1:], strict=False):
+        left[SERVICE, base:end] = _durations(stream.service, end - base, random)
+    left[PATIENCE] = _durations(plan.patience, bases[-1], random)
+
+    shape = (runs, len(plan.times), len(plan.streams))
+    paths = Paths(
+        present=np.zeros(shape, np.int32),
+        waiting=np.zeros(shape, np.int32),
+        blocked=np.zeros(shape, np.bool_),
+        reached=np.zeros(shape, np.bool_),
+    )
+    arrival = np.concatenate([times for times, _ in drawn])
+    # Read-only arrays, as some executors deliver, would be compiled for a second time.
+    layout, phases, times, deadlines = _writable(
+        (plan.layout, plan.phases, plan.times, plan.deadlines)
+    )
+    events.replicate(
+        layout, phases, arrival, offsets, left, times, deadlines, random, paths
+    )
+    return paths
+
+
+def _writable(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return getattr(value, "_make", tuple)(map(_writable, value))
+    return np.require(value, requirements=["C", "W"]) if np.ndim(value) else value
+
+
+def _arrivals(
+    stream: Stream, present: Integers, random: np.random.Generator
+) -> tuple[Floats, Integers]:
+    """The arrival times of one replication after another, and where each begins."""
+    runs = len(present)
+    candidates = runs * stream.pieces[-1, thinning.MASS]
+    # A Poisson count passes this bound with a probability below 1e-30.
+    out = np.empty(int(present.sum() + candidates + 12 * math.sqrt(candidates) + 60))
+    offsets = thinning.arrivals(_writable(stream.pieces), present, random, out)
+    times = out[: offsets[-1]]
+    if stream.log is None:
+        return times, offsets
+    starts, widths, counts = stream.log
+    total = counts.sum()
+    logged = random.random((runs, total)) * widths.repeat(counts) + starts.repeat(
+        counts
+    )
+    logged.sort(axis=1, kind="stable" if not widths.any() else None)
+    times = np.insert(
+        logged.ravel(), (total * np.arange(runs)).repeat(np.diff(offsets)), times
+    )
+    return times, offsets + total * np.arange(runs + 1)
+
+
+def _durations(
+    law: Law | None, size: int, random: np.random.Generator
+) -> Floats | float:
+    """Draws from `law`. Without one, a clock that never runs out by itself."""
+    if law is None:
+        return math.inf
+    if isinstance(law, Exponential):
+        return random.exponential(1 / law.rate(0.0), size)
+    if isinstance(law, Erlang):
+        return random.gamma(law.stages, 1 / law.exits[-1](0.0), size)
+    durations = law.sample(size, seed=random)
+    if not np.all(durations >= 0):
+        raise ValueError(f"{law!r} gave the duration {durations.min():g}.")
+    return durations

@@ -1,0 +1,176 @@
+"""The warm-up before time 0 that leads to a stationary or periodic start."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from busyhour.model.checks import Floats
+from busyhour.model.laws import Law
+from busyhour.model.phase_type import PhaseType
+from busyhour.model.piecewise import check_pieces
+from busyhour.model.rates import common_period
+from busyhour.model.start import CheckedStart, Present, Stationary
+from busyhour.model.systems import LossNetwork, Queue, System, streams
+
+# A warm-up lasts this many relaxation times, so about exp(−10) of the start is left.
+_RELAXATIONS = 10.0
+_CYCLE_SAMPLES = 2048
+
+
+class Past(NamedTuple):
+    """The system was empty at −`length`. It then repeated `period`, or stood still."""
+
+    length: float = 0.0
+    period: float | None = None
+    arrival_rates: tuple[float, ...] = ()
+    """Of each stream, in a past that stood still."""
+
+
+class _Pace(NamedTuple):
+    """A law, run slower or faster so that it has the given mean."""
+
+    law: Law
+    mean: float
+
+    def sf(self, x: Floats) -> Floats:
+        return np.asarray(self.law.sf(x * self.law.mean / self.mean))
+
+    def memory(self) -> float:
+        """The time that all but exp(−10) of the durations in progress have left."""
+        if not 0 < self.mean < math.inf:
+            return self.mean
+        # Past 10⁷ means there is no hope of simulating the warm-up.
+        x = self.mean * np.geomspace(1, 1e7, 141)
+        beyond = np.cumsum((self.sf(x[:-1]) * np.diff(x))[::-1])[::-1]
+        forgotten = beyond <= self.mean * math.exp(-_RELAXATIONS)
+        return float(x[forgotten.argmax()]) if forgotten.any() else math.inf
+
+
+def past(system: System, start: CheckedStart, warm_up: float | None) -> Past:
+    """How the state at time 0 is reached. An overloaded queue is refused."""
+    if isinstance(start, Present):
+        if warm_up is not None:
+            raise ValueError(
+                f"warm_up ({warm_up:g}) is for a stationary or periodic start only."
+            )
+        return Past()
+    period = None if isinstance(start, Stationary) else common_period(system.functions)
+    moments = np.zeros(1)
+    if period is not None:
+        moments = period * (np.arange(_CYCLE_SAMPLES) + 0.5) / _CYCLE_SAMPLES
+    services = [_pace(stream.service, moments) for stream in streams(system)]
+    means = np.array([service.mean for service in services])
+    if np.isinf(means).any():
+        raise ValueError("there is no steady state to start in: the service rate is 0.")
+    if period is None:
+        steady = start if isinstance(start, Stationary) else Stationary()
+        rates = steady.loads(system) / means
+    else:
+        rates = np.array([s.rate.integral(period) / period for s in streams(system)])
+    if not rates.any():
+        return Past()
+
+    if isinstance(system, LossNetwork):
+        crowded = (system.usage @ (rates * means) > system.capacities).any()
+        length = max(
+            _service_time(service, rate * service.mean if crowded else None)
+            for service, rate in zip(services, rates, strict=True)
+        )
+    else:
+        length = _queue_time(system, services[0], rates[0], period, moments)
+    length = length if warm_up is None else warm_up
+    if math.isinf(length):
+        raise ValueError(
+            "simulate cannot tell how long this system takes to settle: it has a very "
+            "heavy tail, or fixed service times in overload. Give a warm_up."
+        )
+    if period is None:
+        return Past(length, None, tuple(rates))
+    check_pieces(length / period, length)
+    return Past(math.ceil(length / period) * period, period)
+
+
+def _pace(law: Law, moments: Floats) -> _Pace:
+    """One fixed law that stands for `law` over a cycle: its slowest shape, at its pace."""
+    if not (isinstance(law, PhaseType) and law.functions):
+        return _Pace(law, law.mean)
+    means = law.mean_at(moments)
+    if np.isinf(means).all():
+        return _Pace(law, math.inf)
+    slowest = moments[np.where(np.isinf(means), 0, means).argmax()]
+    return _Pace(law.at(slowest), float(1 / np.mean(1 / means)))
+
+
+def _service_time(service: _Pace, overload: float | None) -> float:
+    """The time for the servers to forget an empty start.
+
+    In overload they all fill at once, and stay in step until chance parts them: by
+    the spread of service times, and by idle times of about 1 / `overload` services.
+    """
+    services = _RELAXATIONS
+    if overload:
+        spread = 2 * math.pi**2 * (service.law.scv + overload**-2)
+        services = max(services, _RELAXATIONS / spread) if spread else math.inf
+    return max(service.memory(), services * service.mean)
+
+
+def _queue_time(
+    queue: Queue, service: _Pace, rate: float, period: float | None, moments: Floats
+) -> float:
+    """The time for the servers to settle, and then the line."""
+    capacity = _capacity(queue, service, period)
+    overload = None
+    if rate > capacity > 0:
+        overload = math.inf if queue.waiting_room else rate * service.mean
+    length = _service_time(service, overload)
+    if not queue.can_wait:
+        return length
+    # A backlog can last for most of a cycle.
+    length += period or 0.0
+    if math.isinf(capacity):
+        return length
+    room = queue.waiting_room
+    patience = _pace(queue.patience, moments) if queue.patience else None
+    if patience is not None and patience.mean < math.inf:
+        room = min(room, _longest_line(patience, rate, capacity))
+        length += patience.memory() if rate >= capacity else 0.0
+    if math.isinf(room) and rate >= capacity * (1 - 1e-12):
+        raise ValueError(
+            f"the queue is overloaded, so it has no steady state or cycle to start in: "
+            f"customers arrive at the rate {rate:g} and the servers can clear "
+            f"{capacity:g}. Start with a number of customers."
+        )
+    # The spectral gap of M/M/1 with this much room, slowed by variable service.
+    bend = 4 * math.sqrt(rate * capacity) * math.sin(math.pi / (2 * room + 4)) ** 2
+    gap = (math.sqrt(rate) - math.sqrt(capacity)) ** 2 + bend
+    length += _RELAXATIONS / gap * max(1, (1 + service.law.scv) / 2)
+    if rate > capacity:
+        length += 2 * room / max(rate - capacity, rate / (room + 1))
+    return length
+
+
+def _capacity(queue: Queue, service: _Pace, period: float | None) -> float:
+    """The average rate at which the scheduled servers work when all are busy."""
+    if period is None:
+        return float(queue.servers_at(0.0) / service.mean)
+    starts, levels = queue.shifts(period)
+    edges = np.append(starts, period)
+    work = np.diff(edges) / service.mean
+    if isinstance(queue.service, PhaseType) and queue.service.phases == 1:
+        work = np.diff(queue.service.exits[0].integral(edges))
+    return float(levels[work > 0] @ work[work > 0] / period)
+
+
+def _longest_line(patience: _Pace, rate: float, capacity: float) -> float:
+    """A length that abandonment keeps the line below, nearly always.
+
+    The wait x has a density of about exp(∫ (rate · P(patience > u) − capacity) du).
+    """
+    if patience.mean == 0:
+        return 0.0
+    x = np.append(0, patience.mean * np.geomspace(1e-6, 1e6, 241))
+    stayers = rate * scipy.integrate.cumulative_trapezoid(patience.sf(x), x, initial=0)
+    exponent = stayers - capacity * x
+    return float(stayers[exponent >= exponent.max() - _RELAXATIONS].max())

@@ -1,0 +1,173 @@
+"""The simulator, as a method like the others."""
+
+import functools
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from busyhour.methods.registry import method
+from busyhour.methods.simulation.past import past
+from busyhour.model import checks
+from busyhour.model.checks import Floats
+from busyhour.model.laws import Seed
+from busyhour.model.start import Start, as_start
+from busyhour.model.systems import Queue, System
+from busyhour.results import Measures, Result
+
+MAX_STEPS = 10**11
+
+
+@method(lambda system: None, replays_logs=True)
+def simulate(
+    system: System,
+    times: ArrayLike,
+    *,
+    start: Start = 0,
+    replications: int = 1000,
+    seed: Seed = None,
+    warm_up: float | None = None,
+    executor: Executor | None = None,
+) -> Result:
+    r"""Estimate the measures of any system by running it many times.
+
+    Each measure is an average over R independent replications, with a standard
+    error in ``result.stderr``:
+
+    .. math:: \bar x = \frac1R \sum_i x_i, \qquad
+              \text{stderr}^2 = \frac{\sum_i (x_i - \bar x)^2}{R (R - 1)}.
+
+    Arrivals are the Poisson process of Massey (2002), section 2, drawn by thinning.
+
+    Parameters
+    ----------
+    system, times, start
+        As for every method. Any law, either shift end and `Observed` arrivals fit.
+    replications
+        How many runs. Four times as many halve the standard errors. With 1, `mean`
+        is a single path, and there is no `variance` or `stderr`.
+    seed
+        A whole number or a NumPy generator. One seed gives one answer for one
+        system and `times`, whatever the executor. By default every call differs.
+    warm_up
+        The time to run before 0 for a stationary or periodic start; see the notes.
+    executor
+        Any `concurrent.futures.Executor`, such as ``client.get_executor()`` of a
+        Dask cluster that has this library. By default, a thread on every core.
+
+    Notes
+    -----
+    **Rules.** Rates that vary with time act on those already in service or in line.
+    When staff drops with ``shift_end="interrupt"``, the latest arrivals are the ones
+    displaced. They keep the service that they have had and the patience that they
+    have left. At one instant, departures come first, then the change of staff, then
+    arrivals, and then the reading.
+
+    **Stationary and periodic starts** are approached, not sampled exactly. Every
+    replication begins empty before time 0 and warms up, at the rates of time 0 or
+    over whole cycles. By default that lasts about ten relaxation times, judged by a
+    rule of thumb from the laws and the load. `stderr` leaves out any bias that
+    remains: to check, give a longer `warm_up`. A queue whose arrivals match or
+    exceed what its scheduled servers can clear is refused, unless abandonment or a
+    finite room holds it.
+
+    **Rare events.** A probability whose event was never seen is 0 with a standard
+    error of 0. Read that as "below about 3 / R".
+
+    **Memory** does not grow with R, because no path is kept. So `pmf` and each new
+    ``service_level(within)`` run the simulation again from the same seed: on the
+    executor if it is still open, and otherwise here.
+
+    **Limits.** Customers, changes of phase and readings may number 10⁷ in one
+    replication, warm-up included, and 10¹¹ in all.
+
+    Examples
+    --------
+    With unlimited servers the mean is the offered load, here 10:
+
+    >>> queue = bh.Queue(10, bh.Deterministic(1), servers=np.inf)
+    >>> result = bh.simulate(queue, [3], replications=4000, seed=1)
+    >>> bool(abs(result.mean[0] - 10) < 3 * result.stderr.mean[0])
+    True
+    >>> result.stderr.mean.round(2)
+    array([0.05])
+    """
+    # Numba is slow to import, so it waits until it is needed.
+    from busyhour.methods.simulation import blocks, estimates
+    from busyhour.methods.simulation.plan import Plan, plan
+
+    clock, origin = checks.as_times(times), as_start(start, system)
+    replications = checks.whole(replications, "replications", least=1)
+    entropy = _entropy(seed)
+    if warm_up is not None:
+        warm_up = checks.non_negative(warm_up, "warm_up")
+    if executor is not None and not isinstance(executor, Executor):
+        raise ValueError(
+            f"executor must be a concurrent.futures.Executor, not {executor!r:.80}. "
+            "For a Dask client, pass client.get_executor()."
+        )
+    history = past(system, origin, warm_up)
+    base = plan(system, clock, origin, history)
+    if base.steps * replications > MAX_STEPS:
+        raise ValueError(
+            f"{replications:,} replications of about {base.steps:,.0f} customers and "
+            f"readings pass the limit of {MAX_STEPS:.0e} in all. Ask for at most "
+            f"{int(MAX_STEPS / base.steps):,}, or use exact or mol."
+        )
+
+    def again(job: Plan, summarise: Callable[..., Any]) -> Iterator[Any]:
+        return blocks.summaries(job, replications, entropy, _open(executor), summarise)
+
+    @functools.cache
+    def pmf() -> estimates.Estimate:
+        counts = estimates.histogram(again(base, estimates.numbers), len(clock))
+        return estimates.proportion(counts, replications)
+
+    @functools.lru_cache(maxsize=16)
+    def service_level(within: float) -> estimates.Estimate:
+        # The same steps give the same blocks, and so the same customers.
+        longer = plan(system, clock, origin, history, within)._replace(steps=base.steps)
+        counts = functools.reduce(np.add, again(longer, estimates.served))
+        return estimates.proportion(counts, replications)
+
+    servers = system.servers_at(clock) if isinstance(system, Queue) else None
+    summarise = functools.partial(estimates.curves, servers)
+    sums = estimates.total_curves(
+        blocks.summaries(base, replications, entropy, executor, summarise)
+    )
+    found = {name: own.mean() for name, own in sums.items()}
+    if replications > 1:
+        found["variance"] = sums["mean"].variance()
+
+    def part(index: int) -> dict[str, Any]:
+        """The arguments that give the values (0) or their standard errors (1)."""
+        measures: dict[str, Floats | Callable[[], Floats]]
+        measures = {name: estimate[index] for name, estimate in found.items()}
+        if servers is None:
+            return {"measures": measures}
+        return {
+            "measures": measures | {"pmf": lambda: pmf()[index]},
+            "service_level": lambda within: service_level(within)[index].copy(),
+        }
+
+    stderr = Measures("simulate", clock, **part(1)) if replications > 1 else None
+    return Result("simulate", clock, **part(0), stderr=stderr)
+
+
+def _entropy(seed: Seed) -> int:
+    """One number from which every block's random numbers follow."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int.from_bytes(np.random.default_rng(seed).bytes(16), "little")
+    return checks.whole(seed, "seed")
+
+
+def _open(executor: Executor | None) -> Executor | None:
+    """The executor, unless it has been shut down since the first run."""
+    try:
+        if executor is not None:
+            executor.submit(int).result()
+    except Exception:  # Each kind of executor has its own error for this.
+        return None
+    return executor
