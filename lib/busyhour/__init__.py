@@ -4,6 +4,7 @@ Describe a system once, hand it to any method, and get the same kind of result b
 """
 
 from busyhour.errors import NotApplicable
+from busyhour.methods.simulation.simulate import simulate
 from busyhour.model.curves import Curve
 from busyhour.model.laws import Deterministic, Empirical
 from busyhour.model.observed import Observed
@@ -33,4 +34,5 @@ __all__ = [
     "Sinusoid",
     "Stationary",
     "Steps",
+    "simulate",
 ]
