@@ -12,6 +12,7 @@ from busyhour.model.phase_type import Erlang, Exponential, Hyperexponential, Pha
 from busyhour.model.rates import Linear, Sinusoid, Steps
 from busyhour.model.start import Stationary
 from busyhour.model.systems import LossNetwork, Queue, Route
+from busyhour.planning.reading.arrivals import read_arrivals
 from busyhour.results import Result
 
 __version__ = "0.1.0"
@@ -34,5 +35,6 @@ __all__ = [
     "Sinusoid",
     "Stationary",
     "Steps",
+    "read_arrivals",
     "simulate",
 ]
