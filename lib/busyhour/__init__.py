@@ -12,6 +12,7 @@ from busyhour.model.phase_type import Erlang, Exponential, Hyperexponential, Pha
 from busyhour.model.rates import Linear, Sinusoid, Steps
 from busyhour.model.start import Stationary
 from busyhour.model.systems import LossNetwork, Queue, Route
+from busyhour.model.units import in_units
 from busyhour.planning.law_fit import fit_phase_type
 from busyhour.planning.rate_fit import fit_rate
 from busyhour.planning.reading.arrivals import read_arrivals
@@ -39,6 +40,7 @@ __all__ = [
     "Steps",
     "fit_phase_type",
     "fit_rate",
+    "in_units",
     "read_arrivals",
     "simulate",
 ]
