@@ -1,10 +1,13 @@
 """The list of methods, so that one that does not fit can name those that do."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple, NoReturn, TypeVar, cast
 
 from busyhour.errors import NotApplicable
+from busyhour.methods.forward.limits import TooLarge
+from busyhour.methods.steady import is_exponential
 from busyhour.model.observed import Observed
 from busyhour.model.systems import LossNetwork, Queue, System, streams
 from busyhour.results import Result
@@ -56,12 +59,35 @@ def as_system(system: Any) -> System:
     return system
 
 
-def refuse(name: str, system: System, reason: str) -> NoReturn:
+@contextmanager
+def size_limits(name: str, system: System) -> Iterator[None]:
+    """Turn a limit that is passed into a refusal that names a method that can cope."""
+    try:
+        yield
+    except TooLarge as reason:
+        unfit = ["exact", "discrete_time"]
+        if (
+            isinstance(system, Queue)
+            and system.can_wait
+            and not is_exponential(system.service)
+        ):
+            unfit.append("psa")
+        if isinstance(system, LossNetwork) and "states" in str(reason):
+            unfit += ["mol", "psa"]
+        if max(stream.rate(0.0) for stream in streams(system)) > 1e8:
+            unfit.append("simulate")
+        refuse(name, system, str(reason), unfit)
+
+
+def refuse(
+    name: str, system: System, reason: str, unfit: Collection[str] = ()
+) -> NoReturn:
     """Raise `NotApplicable` for the method `name`, and name the others that fit."""
     others = sorted(
         other
         for other, entry in METHODS.items()
-        if other != name and entry.objection(system) is None
+        if other not in (name, *unfit) and entry.objection(system) is None
     )
     choices = " or ".join(filter(None, [", ".join(others[:-1]), *others[-1:]]))
-    raise NotApplicable(f"{name} {reason}." + (f" Try {choices}." if others else ""))
+    advice = f" Try {choices}." if others else ""
+    raise NotApplicable(f"{name} {reason}.{advice}") from None

@@ -1,0 +1,147 @@
+"""Several methods on one system, side by side."""
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from busyhour.errors import NotApplicable
+from busyhour.methods.registry import METHODS, as_system
+from busyhour.model.checks import as_times
+from busyhour.model.start import Start
+from busyhour.model.systems import System
+from busyhour.results import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+_APPROXIMATIONS = ("mol", "psa", "closure", "fluid", "diffusion")
+_REFERENCES = ("exact", "simulate")
+
+
+class Comparison(Mapping[str, Result]):
+    """What `compare` returns: a mapping from each method's name to its result.
+
+    Examples
+    --------
+    >>> queue = bh.Queue(10, bh.Exponential(mean=1), servers=12, waiting_room=0)
+    >>> both = bh.compare(queue, [1, 2], methods=["exact", "mol"])
+    >>> list(both), both.reference
+    (['exact', 'mol'], 'exact')
+    """
+
+    def __init__(self, results: Mapping[str, Result]) -> None:
+        self._results = dict(results)
+
+    @property
+    def reference(self) -> str:
+        """The method that errors are measured from: exact, simulate, or the first."""
+        return next(name for name in (*_REFERENCES, *self) if name in self)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Each method's largest absolute error over time, in each measure.
+
+        A cell is `pandas.NA` where the method does not give the measure.
+        """
+        import pandas as pd
+
+        truth = self[self.reference]
+
+        def error(result: Result, measure: str) -> float | None:
+            if measure not in result.measures:
+                return None
+            ours, true = getattr(result, measure), getattr(truth, measure)
+            return float(np.abs(ours[ours != true] - true[ours != true]).max(initial=0))
+
+        return pd.DataFrame(
+            [
+                [error(result, measure) for measure in truth.measures]
+                for result in self.values()
+            ],
+            index=pd.Index(list(self), name="method"),
+            columns=list(truth.measures),
+            dtype="Float64",
+        )
+
+    def plot(self, ax: "Axes | None" = None, *, measure: str | None = None) -> "Axes":
+        """Overlay one measure for the methods that give it; by default as `Result.plot`."""
+        truth = self[self.reference]
+        measure = measure or truth._headline()
+        ax = truth.plot(ax, measure=measure)
+        for result in self.values():
+            if result is not truth and measure in result.measures:
+                result.plot(ax, measure=measure)
+        return ax
+
+    def __getitem__(self, name: str) -> Result:
+        return self._results[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {', '.join(self)}>"
+
+    def _repr_html_(self) -> str:
+        cells = self.to_frame().astype(float)
+        table = cells.to_html(
+            float_format="{:.4f}".format, na_rep="not given", border=0
+        )
+        return f"<p>Largest absolute difference from {self.reference}</p>{table}"
+
+
+def compare(
+    system: System,
+    times: ArrayLike,
+    *,
+    start: Start = 0,
+    methods: Sequence[str] | None = None,
+) -> Comparison:
+    r"""Run the methods that fit a system, and measure each against the best.
+
+    A method's error in a measure x is :math:`\max_t |x(t) - x_{\text{exact}}(t)|`, the
+    comparison of Massey (2002), Figure 1, as a number.
+
+    Parameters
+    ----------
+    system, times, start
+        As for `exact`.
+    methods
+        The names of the methods to run, each of which must fit. By default `exact`
+        (or else `simulate`, with seed 0) and those of `mol`, `psa`, `closure`, `fluid`
+        and `diffusion` that fit.
+
+    Examples
+    --------
+    >>> demand = bh.Sinusoid(10, 5, angular_frequency=1)
+    >>> trunks = bh.Queue(demand, bh.Exponential(mean=1), servers=20, waiting_room=0)
+    >>> errors = bh.compare(trunks, np.linspace(0, 20, 201), start="stationary")
+    >>> print(f"{errors.to_frame().loc['mol', 'blocking']:.4f}")
+    0.0047
+    """
+    system, times = as_system(system), as_times(times)
+
+    def run(name: str) -> Result:
+        if name not in METHODS:
+            raise ValueError(
+                f"there is no method {name!r}, only {', '.join(sorted(METHODS))}."
+            )
+        options = {"seed": 0} if name == "simulate" else {}
+        return METHODS[name].solve(system, times, start=start, **options)
+
+    if methods is not None:
+        if isinstance(methods, str) or not len(methods):
+            raise ValueError(f"methods must be a list of names, not {methods!r}.")
+        return Comparison({name: run(name) for name in methods})
+    results: dict[str, Result] = {}
+    for name in (*_REFERENCES, *_APPROXIMATIONS):
+        if name in METHODS and not (name in _REFERENCES and results):
+            with contextlib.suppress(NotApplicable):
+                results[name] = run(name)
+    return Comparison(results or {"exact": run("exact")})

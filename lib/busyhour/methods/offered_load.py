@@ -1,0 +1,127 @@
+"""The offered load: the mean number in service if nobody were ever turned away."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from busyhour.methods.convolution import convolve, excess_sf
+from busyhour.methods.forward.chain import OUTSIDE, Chain, Move
+from busyhour.methods.forward.propagator import Propagator
+from busyhour.methods.forward.sizing import check_work
+from busyhour.methods.forward.spaces import active, product
+from busyhour.methods.registry import as_system, size_limits
+from busyhour.model.checks import Floats, as_times
+from busyhour.model.phase_type import PhaseType
+from busyhour.model.rates import Rate, common_period
+from busyhour.model.start import CheckedStart, Present, Start, Stationary, as_start
+from busyhour.model.systems import LossNetwork, System, streams
+
+
+def offered_load(system: System, times: ArrayLike, *, start: Start = 0) -> Floats:
+    r"""The mean number in service with unlimited servers, for any service law.
+
+    .. math:: m(t) = \int_0^\infty \lambda(t - u)\, P(S > u)\, du
+
+    Massey (2002), eq. (26). For phase-type service, whose rates may vary with time,
+    it solves Massey and Whitt (1994), eq. (3.4).
+
+    Parameters
+    ----------
+    system, times, start
+        As for `exact`. Servers, waiting room and patience play no part.
+
+    Returns
+    -------
+    ndarray
+        One value for each time, with one column for each route of a network.
+
+    Examples
+    --------
+    >>> rush = bh.Queue(bh.Steps([0, 2], [10, 0]), bh.Deterministic(1))
+    >>> bh.offered_load(rush, [0.5, 2, 2.75]).round(9)
+    array([ 5. , 10. ,  2.5])
+    """
+    times = as_times(times)
+    origin = as_start(start, as_system(system))
+    with size_limits("offered_load", system):
+        loads = [means.sum(axis=1) for means in loads_by_phase(system, times, origin)]
+    return np.column_stack(loads) if isinstance(system, LossNetwork) else loads[0]
+
+
+def loads_by_phase(system: System, times: Floats, start: CheckedStart) -> list[Floats]:
+    """For each stream, the load in each phase: (times, phases), or (times, 1)."""
+    loads = []
+    for index, stream in enumerate(streams(system)):
+        rate, law = stream.rate, stream.service
+        period = common_period([rate, *law.functions]) if start == "periodic" else None
+        if isinstance(start, Present):
+            level = np.ravel(start.mean)[index]
+        elif isinstance(start, Stationary):
+            level = start.loads(system)[index]
+        else:
+            level = 0.0 if period else rate(0.0) * law.mean
+        if not isinstance(law, PhaseType):
+            load = convolve(rate, law, times, history="periodic" if period else "empty")
+            if level:
+                staying = (
+                    law.sf(times)
+                    if isinstance(start, Present)
+                    else excess_sf(law, times)
+                )
+                load = load + level * staying
+            loads.append(load[:, None])
+        elif period:
+            loads.append(_PhaseLoads(rate, law, period).cycle(times))
+        else:
+            shares = (
+                law.matrices(np.zeros(1))[0][0]
+                if isinstance(start, Present)
+                else law.at(0).sojourns()
+            )
+            loads.append(
+                _PhaseLoads(rate, law, times[-1]).at(
+                    times, level * shares / shares.sum()
+                )
+            )
+    return loads
+
+
+class _PhaseLoads:
+    """m′ = λ(t) α(t) + m T(t): a chain on the phases, fed from a spring that never falls."""
+
+    def __init__(self, rate: Rate, law: PhaseType, horizon: float) -> None:
+        self.phases, self.horizon = law.phases, horizon
+        # A spring as large as the load keeps the work independent of the arrival rate.
+        stay = min(np.median(law.mean_at(np.linspace(0, horizon, 5))), horizon)
+        self.spring = (
+            float(rate.polynomial(horizon or 1e-9, np.inf).ceiling().max() * stay)
+            or 1.0
+        )
+        moves = [self._move(ending, i, OUTSIDE) for i, ending in enumerate(law.exits)]
+        moves += [self._move(onward, i, j) for (i, j), onward in law.routing.items()]
+        for j, share in active(law.entry):
+            inflow, scale = product(rate, share)
+            feed = self._move(inflow, self.phases, j)
+            moves.append(feed._replace(scale=scale / self.spring, consume=False))
+        chain = Chain(moves)
+        self.flow = Propagator(lambda _: chain, horizon, 1e-13 / (horizon or 1))
+        check_work(chain, self.flow.jumps)
+
+    def _move(self, rate: Rate, source: int, target: int) -> Move:
+        states = np.arange(self.phases + 1)
+        return Move(rate, states == source, np.full(len(states), target))
+
+    def at(self, times: Floats, initial: Floats) -> Floats:
+        vector = np.append(initial, self.spring)
+        rows = self.flow.run(vector / vector.sum(), 0, times[-1], times).rows
+        return np.asarray(np.maximum(rows[:, :-1], 0) * vector.sum())
+
+    def cycle(self, times: Floats) -> Floats:
+        units = np.eye(self.phases + 1)
+        carried = np.array(
+            [self.flow.run(unit, 0, self.horizon).final[:-1] for unit in units]
+        )
+        initial = np.linalg.solve(
+            (units[:-1, :-1] - carried[:-1]).T, self.spring * carried[-1]
+        )
+        folded, order = np.unique(times % self.horizon, return_inverse=True)
+        return self.at(folded, initial)[order]

@@ -1,0 +1,216 @@
+"""Steady states, one for each time. `mol` and `psa` differ only in the load they pass."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy
+
+from busyhour.errors import NotApplicable
+from busyhour.kernels.steady import birth_death
+from busyhour.methods.forward.limits import TooLarge, check_cells, check_size
+from busyhour.methods.forward.spaces import RouteSpace, phases_of
+from busyhour.model.checks import MAX_CELLS, Floats
+from busyhour.model.laws import Law
+from busyhour.model.phase_type import PhaseType
+from busyhour.model.rates import common_period
+from busyhour.model.start import CheckedStart, Present, Stationary
+from busyhour.model.systems import LossNetwork, Queue, System
+from busyhour.results import CURVES, Result
+
+_MAX_TERMS = 1e10
+
+
+def is_exponential(law: Law) -> bool:
+    """Whether a law has a single exponential phase."""
+    return isinstance(law, PhaseType) and law.phases == 1
+
+
+def patience_objection(system: System) -> str | None:
+    """What a Markovian method has against the patience of a system's customers."""
+    if (
+        isinstance(system, Queue)
+        and system.can_wait
+        and system.patience
+        and not is_exponential(system.patience)
+    ):
+        return f"needs exponential patience, and this queue has {system.patience!r}"
+    return None
+
+
+def abandonment_rate(queue: Queue, times: Floats) -> Floats:
+    """θ at each time, for a queue with exponential patience or none."""
+    if queue.patience is None or not queue.can_wait:
+        return np.zeros(len(times))
+    return np.asarray(phases_of(queue.patience).exits[0](times))
+
+
+def require_stable(system: System, start: CheckedStart) -> None:
+    """Refuse a stationary or periodic start that does not exist."""
+    if isinstance(start, Present):
+        return
+    if isinstance(start, Stationary):
+        load = start.loads(system)[0]
+    else:
+        period = common_period(system.functions)
+        load = Stationary().loads(system)[0] if period is None else math.nan
+    if (
+        isinstance(system, LossNetwork)
+        or system.patience
+        or system.waiting_room < math.inf
+    ):
+        return
+    if not math.isnan(load):
+        if load >= system.servers_at(0.0) and load > 0:
+            raise ValueError(
+                f"this queue is overloaded, so it has no steady state to start from: its "
+                f"load ({load:g}) is not below its servers ({system.servers_at(0.0):g}). "
+                "Start from a number of customers."
+            )
+    elif (share := utilisation(system)) >= 1 - 1e-12:
+        raise ValueError(
+            f"this queue is overloaded, so it has no periodic limit: over a cycle it is "
+            f"offered {share:.4g} times what it can serve. Start from a number of customers."
+        )
+
+
+def utilisation(queue: Queue) -> float:
+    """Arrivals over a cycle, as a share of what the servers could serve in it."""
+    period = common_period(queue.functions) or 1.0
+    starts, levels = queue.shifts(period)
+    edges = np.append(starts, period)
+    if is_exponential(queue.service):
+        services = np.diff(phases_of(queue.service).exits[0].integral(edges))
+    else:
+        services = np.diff(edges) * np.mean(
+            1 / queue.service.mean_at(np.linspace(0, period, 257))
+        )
+    capacity, arrivals = (
+        levels[services > 0] @ services[services > 0],
+        queue.rate.integral(period),
+    )
+    return float(arrivals / capacity) if capacity else math.inf if arrivals else 0.0
+
+
+class SteadyQueue:
+    """Erlang B, C or A, with any waiting room, at each of a sequence of rates."""
+
+    def __init__(
+        self,
+        arrival: Floats,
+        service: Floats,
+        abandon: Floats,
+        servers: Floats,
+        room: float,
+    ) -> None:
+        self._rates = tuple(
+            np.array(x, float) for x in (arrival, service, abandon, servers)
+        )
+        self._room = float(room)
+        with np.errstate(all="ignore"):
+            self._drain = np.where(service > 0, servers * service, 0)
+            beyond = servers + np.where(
+                abandon > 0, (arrival - self._drain) / abandon, np.inf
+            )
+            mode = np.floor(np.where(arrival < self._drain, arrival / service, beyond))
+            mode = np.where(arrival > 0, np.minimum(mode, servers + room), 0)
+            spread = np.sqrt(arrival / np.where(mode > servers, abandon, service))
+        self.overloaded = np.isinf(mode)
+        self._mode = np.where(self.overloaded, np.nan, mode)
+        line = np.where(abandon > 0, 0, room if room < math.inf else 0)
+        terms = np.fmin(80 * np.sqrt(mode), 80 * spread)[~self.overloaded].sum()
+        ratio = np.abs(arrival - self._drain) / np.maximum(arrival, 1e-300)
+        terms += np.fmin(line, 1400 / np.fmax(np.fmin(ratio, 1), 1e-300)).sum()
+        check_size(terms, _MAX_TERMS, "terms in its sums")
+        sums = birth_death(
+            *self._rates, self._room, self._mode, np.empty((len(mode), 0))
+        )
+        sums[:3, self.overloaded] = math.inf
+        sums[3, self.overloaded] = np.isfinite(servers[self.overloaded])
+        self.curves = dict(zip(CURVES, sums, strict=False))
+        self.top = sums[5].max()
+        if room < math.inf and (servers.max() + room + 1) * len(mode) <= MAX_CELLS:
+            self.top = servers.max() + room
+
+    def result(self, method: str, times: Floats, pace: Floats | float = 1.0) -> Result:
+        """The measures, where the rates were given in units of `pace`."""
+        return Result(
+            method,
+            times,
+            {**self.curves, "pmf": partial(self.pmf, method)},
+            service_level=partial(self._service_level, method, pace),
+        )
+
+    def pmf(self, method: str) -> Floats:
+        """The law of the number in the system."""
+        if self.overloaded.any():
+            raise NotApplicable(
+                f"{method} has no pmf here: at {self.overloaded.sum()} of the times the "
+                "queue is overloaded, and has no steady state. Try exact."
+            )
+        return self._filled(method, self.top + 1)
+
+    def _filled(self, method: str, columns: float) -> Floats:
+        try:
+            check_cells(len(self._mode), columns)
+        except TooLarge as reason:
+            raise NotApplicable(f"{method} {reason}. Ask for fewer times.") from None
+        pmf = np.zeros((len(self._mode), int(columns)))
+        birth_death(*self._rates, self._room, self._mode, pmf)
+        return pmf
+
+    def _service_level(
+        self, method: str, pace: Floats | float, within: float
+    ) -> Floats:
+        arrival, _, abandon, servers = self._rates
+        waits = np.broadcast_to(within * pace, arrival.shape)
+        level = 1 - self.curves["all_busy"]
+        waiting = (self.curves["all_busy"] > 0) & ~self.overloaded & (self._room > 0)
+        geometric = waiting & (abandon == 0) & (self._room == math.inf)
+        spare = (self._drain - arrival)[geometric] * waits[geometric]
+        level[geometric] -= self.curves["all_busy"][geometric] * np.expm1(-spare)
+        if (rest := np.flatnonzero(waiting & ~geometric)).size:
+            pmf = self._filled(method, self.top + 1)
+            for i in rest:
+                line = pmf[i, int(servers[i]) :][: int(min(self._room, self.top + 1))]
+                level[i] += line @ served_in_time(
+                    len(line), self._drain[i], abandon[i], waits[i]
+                )
+        return np.clip(level, 0, 1)
+
+
+def served_in_time(places: int, drain: float, abandon: float, within: float) -> Any:
+    """P(service starts in time) behind 0, 1, … others in line, at constant rates.
+
+    With j ahead, the line shortens at the rate ``drain + j * abandon``.
+    """
+    stages = np.arange(1, places + 1)
+    if drain == 0 or abandon * within < 1e-14:
+        return scipy.special.gammainc(stages, drain * within)
+    return scipy.special.betainc(
+        stages, drain / abandon, -math.expm1(-abandon * within)
+    )
+
+
+def steady_network(
+    method: str, network: LossNetwork, times: Floats, loads: Floats
+) -> Result:
+    """Independent Poisson counts with the means `loads`, given that they fit.
+
+    Massey (2002), eq. (62).
+    """
+    space = RouteSpace(network, lumped=True)
+    check_size(len(times) * space.calls.size, 3 * _MAX_TERMS, "terms in its sums")
+    log_factorials = scipy.special.gammaln(space.calls + 1).sum(axis=1)
+    logs = np.log(np.clip(loads, 1e-300, 1e300))
+    batches = np.array_split(
+        logs, min(len(times), len(times) * len(space.calls) // 1_000_000 + 1)
+    )
+    observed = [
+        space.observe(
+            scipy.special.softmax(batch @ space.calls.T - log_factorials, axis=1)
+        )
+        for batch in batches
+    ]
+    return Result(method, times, space.measures(np.vstack(observed)))
