@@ -5,6 +5,7 @@ Describe a system once, hand it to any method, and get the same kind of result b
 
 from busyhour.errors import NotApplicable
 from busyhour.methods.exact import exact
+from busyhour.methods.mol import mol
 from busyhour.methods.simulation.simulate import simulate
 from busyhour.model.curves import Curve
 from busyhour.model.laws import Deterministic, Empirical
@@ -43,6 +44,7 @@ __all__ = [
     "fit_phase_type",
     "fit_rate",
     "in_units",
+    "mol",
     "read_arrivals",
     "simulate",
 ]
