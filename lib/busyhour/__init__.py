@@ -6,6 +6,7 @@ Describe a system once, hand it to any method, and get the same kind of result b
 from busyhour.errors import NotApplicable
 from busyhour.methods.exact import exact
 from busyhour.methods.mol import mol
+from busyhour.methods.psa import psa
 from busyhour.methods.simulation.simulate import simulate
 from busyhour.model.curves import Curve
 from busyhour.model.laws import Deterministic, Empirical
@@ -45,6 +46,7 @@ __all__ = [
     "fit_rate",
     "in_units",
     "mol",
+    "psa",
     "read_arrivals",
     "simulate",
 ]
