@@ -4,6 +4,7 @@ Describe a system once, hand it to any method, and get the same kind of result b
 """
 
 from busyhour.errors import NotApplicable
+from busyhour.methods.compare import Comparison, compare
 from busyhour.methods.exact import exact
 from busyhour.methods.mol import mol
 from busyhour.methods.psa import psa
@@ -24,6 +25,7 @@ from busyhour.results import Result
 __version__ = "0.1.0"
 
 __all__ = [
+    "Comparison",
     "Curve",
     "Deterministic",
     "Empirical",
@@ -41,6 +43,7 @@ __all__ = [
     "Sinusoid",
     "Stationary",
     "Steps",
+    "compare",
     "exact",
     "fit_phase_type",
     "fit_rate",
