@@ -5,6 +5,7 @@ Describe a system once, hand it to any method, and get the same kind of result b
 
 from busyhour.errors import NotApplicable
 from busyhour.methods.compare import Comparison, compare
+from busyhour.methods.erlang import erlang_b, erlang_c
 from busyhour.methods.exact import exact
 from busyhour.methods.mol import mol
 from busyhour.methods.psa import psa
@@ -44,6 +45,8 @@ __all__ = [
     "Stationary",
     "Steps",
     "compare",
+    "erlang_b",
+    "erlang_c",
     "exact",
     "fit_phase_type",
     "fit_rate",
