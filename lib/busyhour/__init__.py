@@ -8,6 +8,7 @@ from busyhour.methods.compare import Comparison, compare
 from busyhour.methods.erlang import erlang_b, erlang_c
 from busyhour.methods.exact import exact
 from busyhour.methods.mol import mol
+from busyhour.methods.offered_load import offered_load
 from busyhour.methods.psa import psa
 from busyhour.methods.simulation.simulate import simulate
 from busyhour.model.curves import Curve
@@ -52,6 +53,7 @@ __all__ = [
     "fit_rate",
     "in_units",
     "mol",
+    "offered_load",
     "psa",
     "read_arrivals",
     "simulate",
