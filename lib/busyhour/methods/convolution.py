@@ -5,20 +5,24 @@ integrated exactly. So no jump, burst or atom is stepped over.
 """
 
 import math
+from collections.abc import Callable, Iterator
 from typing import Literal
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from busyhour.methods.areas import Area
 from busyhour.methods.products import convolution, evaluate
 from busyhour.model.checks import Floats
 from busyhour.model.laws import Empirical, Law
 from busyhour.model.piecewise import Piecewise, fit
 from busyhour.model.rates import Rate, common_period
+from busyhour.progress import progress
 
 History = Literal["empty", "periodic"]
 
+FARTHEST = 1e150
 _NEGLIGIBLE = 1e-14
 _MAX_READINGS = 400_000
 
@@ -37,10 +41,28 @@ def convolve(
     period = common_period([rate])
     if period is None:
         return np.full(times.shape, rate(0.0) * law.mean)
-    phases, zeros = times.ravel() % period + period, np.zeros(times.size)
-    cycles, kernel = rate.polynomial(2 * period), _wrapped(law, period)
-    loads = convolution(cycles, kernel, phases, zeros, zeros + period)
-    return np.maximum(loads, 0).reshape(times.shape)
+    return _over_a_cycle(rate, _wrapped_survival(law, period), times, period)
+
+
+def convolve_periodic(rate: Rate, kernel: Piecewise, times: Floats) -> Floats:
+    """The integral of λ(t − u) kernel(u) over all ages u, for a rate that repeats."""
+    period = common_period([rate])
+    if period is None:
+        return np.full(times.shape, rate(0.0) * Area(kernel).total)
+    cycles = math.ceil(kernel.breaks[-1] / period)
+    # Wrapping costs the square of the kernel's pieces, so it pays only for long ones.
+    if cycles > 1 + len(kernel.coefficients) // 100:
+        kernel, cycles = _wrapped(kernel, period), 1
+    return _over_a_cycle(rate, kernel, times, period, cycles)
+
+
+def _over_a_cycle(
+    rate: Rate, kernel: Piecewise, times: Floats, period: float, cycles: int = 1
+) -> Floats:
+    """The convolution, late enough for a kernel that spans `cycles` to be covered."""
+    late = times.ravel() % period + cycles * period
+    pieces = rate.polynomial((cycles + 1) * period)
+    return convolution(pieces, kernel, late, 0 * late, late).reshape(times.shape)
 
 
 def survivors(rate: Rate, law: Law, until: Floats, times: Floats) -> Floats:
@@ -48,18 +70,27 @@ def survivors(rate: Rate, law: Law, until: Floats, times: Floats) -> Floats:
     if not (horizon := float(until.max(initial=0))):
         return np.zeros(times.shape)
     flat, kernel = times.ravel(), survival(law, float(times.max()))
-    loads = convolution(
-        rate.polynomial(horizon), kernel, flat, flat - until.ravel(), flat
-    )
-    return np.maximum(loads, 0).reshape(times.shape)
+    pieces, youngest = rate.polynomial(horizon), flat - until.ravel()
+    return convolution(pieces, kernel, flat, youngest, flat).reshape(times.shape)
 
 
 def excess_sf(law: Law, times: ArrayLike) -> Floats:
     """P(Sₑ > t): the share of the area under P(S > u) that lies beyond each time."""
     times = np.maximum(np.asarray(times, dtype=float), 0)
-    kernel = survival(law, float(times.max(initial=0)) or law.mean)
-    area = kernel.ppoly().antiderivative()(np.minimum(times, kernel.breaks[-1]))
-    return np.clip(1 - area / law.mean, 0, 1)
+    area = Area(survival(law, float(times.max(initial=0)) or law.mean))
+    return np.clip(1 - (area.total - area.beyond(times)) / law.mean, 0, 1)
+
+
+def reach(law: Law, weight: Callable[[float], float]) -> float:
+    """An age u from which P(S > u) · weight(u) is negligible; at most 1e150 means."""
+    age = law.mean
+    while age < FARTHEST * law.mean:
+        with np.errstate(all="ignore"):
+            left = float(law.sf(age))
+        if not left > 0 or left * weight(age) <= _NEGLIGIBLE:
+            break
+        age *= 2
+    return age
 
 
 def survival(law: Law, horizon: float) -> Piecewise:
@@ -68,18 +99,29 @@ def survival(law: Law, horizon: float) -> Piecewise:
         breaks = np.union1d([0], law.values[law.values < horizon])
         breaks = np.append(breaks, horizon)
         return Piecewise(breaks, law.sf(breaks[:-1])[:, None])
-    # Each stretch is a few times longer than the last, so a heavy tail costs little.
-    left, right = 0.0, min(law.mean, horizon)
-    stretches: list[Piecewise] = []
-    while not stretches or (
-        left < horizon and law.sf(left) * horizon > _NEGLIGIBLE**2 * law.mean
-    ):
-        stretches.append(_stretch(law, left, right))
-        left, right = right, min(8 * right, horizon)
-    return Piecewise(
-        np.append(np.concatenate([part.breaks[:-1] for part in stretches]), left),
-        np.vstack([part.coefficients for part in stretches]),
-    )
+    parts = []
+    for left, right in stretches(law, 0.0, horizon):
+        parts.append(_stretch(law, left, right))
+        if law.sf(right) * horizon <= _NEGLIGIBLE**2 * law.mean:
+            break
+    return joined(parts)
+
+
+def stretches(law: Law, left: float, end: float) -> Iterator[tuple[float, float]]:
+    """Intervals of age that grow eightfold, so that a heavy tail costs little."""
+    mean = law.mean
+    while left < end:
+        right = min(max(8 * left, mean), end)
+        yield left, right
+        left = right
+
+
+def joined(parts: list[Piecewise]) -> Piecewise:
+    """Neighbouring stretches as one function, without the powers that none uses."""
+    starts = np.concatenate([part.breaks[:-1] for part in parts])
+    rows = np.vstack([part.coefficients for part in parts])
+    terms = np.flatnonzero(rows.any(axis=0)).max(initial=0) + 1
+    return Piecewise(np.append(starts, parts[-1].breaks[-1]), rows[:, :terms])
 
 
 class _TooRough(Exception):
@@ -104,12 +146,13 @@ def _stretch(law: Law, left: float, right: float) -> Piecewise:
             )
         return values
 
-    ages = np.linspace(left, right, 30)
+    # These breaks alone fit a power law closely, however small it has become.
+    breaks = np.geomspace(left, right, 7) if 0 < 2 * left < right else [left, right]
     for precision in (1e-12, 1e-9, 1e-6):
         # Many laws work out 1 − P(S ≤ u), which is noise below the second bound.
         tolerance = max(precision * float(law.sf(left)), 1e-3 * precision)
         try:
-            return fit(read, ages[[0, -1]], ages, tolerance)
+            return fit(read, np.array(breaks), np.linspace(left, right, 30), tolerance)
         except _TooRough:
             readings = 0
     raise ValueError(
@@ -118,27 +161,30 @@ def _stretch(law: Law, left: float, right: float) -> Piecewise:
     )
 
 
-def _wrapped(law: Law, period: float) -> Piecewise:
+def _wrapped_survival(law: Law, period: float) -> Piecewise:
     """The sum of P(S > u + k · period) over k ≥ 0, for u within one period."""
     if isinstance(law, Empirical):
         cycles, rest = np.divmod(law.values, period)
         kernel = survival(Empirical(rest, law.weights), period)
         return Piecewise(kernel.breaks, kernel.coefficients + cycles @ law.weights)
-    horizon = max(law.mean, period)
-    while law.sf(horizon) * period > _NEGLIGIBLE * law.mean:
-        horizon *= 2
-    kernel = survival(law, horizon)
-    breaks = np.union1d(kernel.breaks % period, [period])
-    nodes = (np.polynomial.chebyshev.chebpts1(kernel.coefficients.shape[1]) + 1) / 2
-    ages = breaks[:-1] + np.diff(breaks) * nodes[:, None]
-    sums = np.zeros(ages.shape)
-    for piece in range(len(kernel.coefficients)):
-        sums += _lattice_sum(
-            kernel, piece, ages, breaks[:-1] + np.diff(breaks) / 2, period
-        )
+    kernel = survival(law, reach(law, lambda age: min(age, period) / law.mean))
+    wrapped = _wrapped(kernel, period)
     if law.sf(kernel.breaks[-1]) * kernel.breaks[-1] > _NEGLIGIBLE * law.mean:
         # What is left of a heavy tail is flat over a cycle, but its area counts.
-        sums += (law.mean - kernel.averages() @ np.diff(kernel.breaks)) / period
+        wrapped.coefficients[:, 0] += (law.mean - Area(kernel).total) / period
+    return wrapped
+
+
+def _wrapped(kernel: Piecewise, period: float) -> Piecewise:
+    """The sum of kernel(u + k · period) over k ≥ 0, for u within one period."""
+    breaks = np.union1d(kernel.breaks % period, [0, period])
+    nodes = (np.polynomial.chebyshev.chebpts1(kernel.coefficients.shape[1]) + 1) / 2
+    ages = breaks[:-1] + np.diff(breaks) * nodes[:, None]
+    middles, sums = (breaks[:-1] + breaks[1:]) / 2, np.zeros(ages.shape)
+    with progress("convolution") as report:
+        for piece in range(len(kernel.coefficients)):
+            sums += _lattice_sum(kernel, piece, ages, middles, period)
+            report(piece / len(kernel.coefficients))
     powers = np.linalg.solve(np.vander(nodes, increasing=True), sums)
     return Piecewise(breaks, np.asarray(powers.T, dtype=float))
 

@@ -17,8 +17,8 @@ def convolution(
 ) -> Floats:
     """The integral of first(t − u) second(u) over low ≤ u ≤ high, for each time t.
 
-    Each function is zero outside its breaks. The work grows with the pieces of the
-    coarser one, and only with the logarithm of the pieces of the finer.
+    Neither function is negative, and each is zero outside its breaks. The work grows
+    with the pieces of the coarser one, and only with the logarithm of the finer's.
     """
     low = np.maximum(np.maximum(low, second.breaks[0]), times - first.breaks[-1])
     high = np.minimum(np.minimum(high, second.breaks[-1]), times - first.breaks[0])
@@ -31,7 +31,7 @@ def convolution(
     tree = _Tree(second, first.coefficients.shape[1])
     totals, ends = np.zeros(len(times)), np.cumsum(count)
     with progress("convolution") as report:
-        for pairs in _batches(int(count.sum())):
+        for pairs in batches(int(count.sum())):
             row = np.searchsorted(ends, pairs, side="right")
             piece = begin[row] + pairs - (ends - count)[row]
             left = np.maximum(low[row], times[row] - first.breaks[piece + 1])
@@ -39,7 +39,7 @@ def convolution(
             parts = tree.integrate(first, piece, times[row], left, right)
             np.add.at(totals, row, parts)
             report(pairs[-1] / ends[-1])
-    return totals
+    return np.maximum(totals, 0)
 
 
 def evaluate(function: Piecewise, piece: Integers, points: Floats) -> Floats:
@@ -73,7 +73,7 @@ class _Tree:
         self.levels: list[Floats] = []
         while runs := len(weight.coefficients) >> len(self.levels):
             level, rules = len(self.levels), np.empty((terms, runs))
-            for run in _batches(runs, _BATCH // 4):
+            for run in batches(runs, _BATCH // 4):
                 left, right = self._span(level, run)
                 if level:
                     halves = [self._rule(level - 1, 2 * run + i) for i in (0, 1)]
@@ -142,6 +142,7 @@ def _pieces_met(
     return first, np.where(right > left, count, 0)
 
 
-def _batches(size: int, step: int = _BATCH) -> Iterator[Integers]:
+def batches(size: int, step: int = _BATCH) -> Iterator[Integers]:
+    """The numbers below `size`, a few at a time, so that memory stays bounded."""
     for begin in range(0, size, step):
         yield np.arange(begin, min(begin + step, size))
