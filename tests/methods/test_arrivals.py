@@ -16,9 +16,15 @@ METHODS = pytest.mark.parametrize("method", ["inversion", "thinning"])
         (bh.Sinusoid(5, 5, angular_frequency=1), lambda t: 5 * (t + 1 - np.cos(t))),
         (bh.Linear([0, 10], [0, 10]), lambda t: t**2 / 2),
         (lambda t: 3 * np.sqrt(t), lambda t: 2 * t**1.5),
-        (bh.Curve(lambda t: 3 * (t % 4) ** 2, period=4), lambda t: 64 * (t // 4) + (t % 4) ** 3),
+        (
+            bh.Curve(lambda t: 3 * (t % 4) ** 2, period=4),
+            lambda t: 64 * (t // 4) + (t % 4) ** 3,
+        ),
         # A quiet start must not make the sampler skip the peak.
-        (bh.Steps([0, 5], [0.05, 10]), lambda t: np.interp(t, [0, 5, 10], [0, 0.25, 50.25])),
+        (
+            bh.Steps([0, 5], [0.05, 10]),
+            lambda t: np.interp(t, [0, 5, 10], [0, 0.25, 50.25]),
+        ),
     ],
 )
 def test_times_and_counts_have_the_poisson_law(rate, integral, method):
@@ -33,11 +39,15 @@ def test_times_and_counts_have_the_poisson_law(rate, integral, method):
 @METHODS
 def test_a_burst_holds_every_arrival_and_a_seed_repeats(method):
     burst = bh.Steps([0, 7, 7 + 1e-6], [0, 1e9, 0])
-    (run,), (again,) = (bh.sample_arrivals(burst, 100, method=method, seed=1) for _ in "ab")
+    (run,), (again,) = (
+        bh.sample_arrivals(burst, 100, method=method, seed=1) for _ in "ab"
+    )
     assert 870 < len(run) < 1130
     assert np.all((run >= 7) & (run <= 7 + 1e-6))
     assert np.array_equal(run, again)
-    assert [len(run) for run in bh.sample_arrivals(0, 5, replications=2, method=method)] == [0, 0]
+    assert [
+        len(run) for run in bh.sample_arrivals(0, 5, replications=2, method=method)
+    ] == [0, 0]
 
 
 @pytest.mark.parametrize(
@@ -70,7 +80,10 @@ def test_bad_input_is_named(call, message):
     ],
 )
 def test_the_excess_of_known_laws(law, expected):
-    excess, ages = bh.stationary_excess(law), np.array([-1, 0, 0.1, 1, 2.5, 50, 1e9, np.inf])
+    excess, ages = (
+        bh.stationary_excess(law),
+        np.array([-1, 0, 0.1, 1, 2.5, 50, 1e9, np.inf]),
+    )
     assert excess.sf(ages) == pytest.approx(expected.sf(ages), abs=1e-10)
     assert excess.mean == pytest.approx(expected.mean())
     assert stats.kstest(excess.sample(4000, seed=2), expected.cdf).pvalue > 1e-3

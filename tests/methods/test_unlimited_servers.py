@@ -22,7 +22,10 @@ def by_quadrature(weight, law, times, start, corners=(), low=0, high=60):
 
     return [
         integrate.quad(
-            lambda u, t=t: weight(u) * law.sf(u) * rate(t - u), low, high, points=[t, *corners]
+            lambda u, t=t: weight(u) * law.sf(u) * rate(t - u),
+            low,
+            high,
+            points=[t, *corners],
         )[0]
         for t in times
     ]
@@ -46,7 +49,9 @@ def test_covariance_of_a_random_start_decays_with_the_service_rate():
 
 def test_departures_of_exponential_service_integrate_the_load():
     expected = 10 * TIMES + 2.5 * (1 - np.cos(TIMES) - np.sin(TIMES))
-    assert bh.departures(MARKOV, TIMES, start="periodic") == pytest.approx(expected, abs=1e-6)
+    assert bh.departures(MARKOV, TIMES, start="periodic") == pytest.approx(
+        expected, abs=1e-6
+    )
 
 
 def test_departures_include_the_start_and_follow_routes():
@@ -59,12 +64,18 @@ def test_departures_include_the_start_and_follow_routes():
 @STARTS
 def test_cells_mix_over_speeds(start):
     law, speed = stats.uniform(0, 5), bh.Empirical([1, 2], [3, 1])
-    cells = bh.cell_loads(bh.Queue(DEMAND, law), TIMES, edges=[-2, -1, 1, 4], speed=speed, start=start)
+    cells = bh.cell_loads(
+        bh.Queue(DEMAND, law), TIMES, edges=[-2, -1, 1, 4], speed=speed, start=start
+    )
 
     def window(times, low, high):
-        return np.array(by_quadrature(lambda u: 1, law, times, start, low=low, high=high))
+        return np.array(
+            by_quadrature(lambda u: 1, law, times, start, low=low, high=high)
+        )
 
-    assert cells.mean[:, 2] == pytest.approx(0.75 * window(TIMES, 1, 4) + 0.25 * window(TIMES, 0.5, 2))
+    assert cells.mean[:, 2] == pytest.approx(
+        0.75 * window(TIMES, 1, 4) + 0.25 * window(TIMES, 0.5, 2)
+    )
     assert cells.covariance(0) == pytest.approx(cells.mean[:, :, None] * np.eye(3))
     moved = cells.covariance(1.75)
     assert moved[:, 1, 2] == pytest.approx(
@@ -83,7 +94,13 @@ def test_bandwidth_agrees_with_quadrature(start):
     )
     assert total.covariance(0.3) == pytest.approx(
         by_quadrature(
-            lambda u: profile(u) * profile(u - 0.3), law, TIMES + 0.3, start, [1, 1.3, 3, 3.3], 0.3, 5
+            lambda u: profile(u) * profile(u - 0.3),
+            law,
+            TIMES + 0.3,
+            start,
+            [1, 1.3, 3, 3.3],
+            0.3,
+            5,
         )
     )
     assert not total.covariance(6).any()
@@ -93,16 +110,21 @@ def test_bandwidth_agrees_with_quadrature(start):
 def test_a_profile_that_grows_without_limit(order):
     total = bh.bandwidth(MARKOV, TIMES, profile=lambda age: age, start="periodic")
     swing = 5 * (np.exp(1j * TIMES) / (1 + 1j) ** (order + 1)).imag
-    assert total.cumulant(order) == pytest.approx(special.factorial(order) * (10 + swing), rel=1e-9)
+    assert total.cumulant(order) == pytest.approx(
+        special.factorial(order) * (10 + swing), rel=1e-9
+    )
 
 
 @pytest.mark.parametrize(
-    "law", [stats.lomax(1.5), bh.Empirical(np.random.default_rng(0).lognormal(size=3000))]
+    "law",
+    [stats.lomax(1.5), bh.Empirical(np.random.default_rng(0).lognormal(size=3000))],
 )
 def test_a_flat_profile_scales_the_offered_load(law):
     queue = bh.Queue(DEMAND, law)
     total = bh.bandwidth(queue, TIMES, profile=3, start="periodic")
-    assert total.variance == pytest.approx(9 * bh.offered_load(queue, TIMES, start="periodic"), rel=1e-9)
+    assert total.variance == pytest.approx(
+        9 * bh.offered_load(queue, TIMES, start="periodic"), rel=1e-9
+    )
 
 
 def test_the_tail_bound_of_a_poisson_total_is_chernoffs():
@@ -115,7 +137,9 @@ def test_the_tail_bound_of_a_poisson_total_is_chernoffs():
 
 def test_the_tail_bound_uses_the_peak_among_the_ages_reached():
     queue = bh.Queue(5, bh.Deterministic(3))
-    total = bh.bandwidth(queue, [4], profile=lambda u: u * (2 - u) ** 2 * (u < 2) + 9 * (u > 3.5))
+    total = bh.bandwidth(
+        queue, [4], profile=lambda u: u * (2 - u) ** 2 * (u < 2) + 9 * (u > 3.5)
+    )
     peak, mean, variance = 32 / 27, 5 * 4 / 3, 5 * 128 / 105
     area = integrate.quad(lambda y: np.log1p(peak * (y - mean) / variance), mean, 15)[0]
     assert total.tail_bound(15) == pytest.approx([np.exp(-area / peak)])
@@ -125,16 +149,31 @@ def test_the_tail_bound_uses_the_peak_among_the_ages_reached():
     ("call", "message"),
     [
         (lambda: bh.load_covariance(MARKOV, [1], lag=-1), "lag"),
-        (lambda: bh.load_covariance(bh.Queue(1, bh.Exponential(rate=DEMAND)), [1], lag=1), "vary"),
+        (
+            lambda: bh.load_covariance(
+                bh.Queue(1, bh.Exponential(rate=DEMAND)), [1], lag=1
+            ),
+            "vary",
+        ),
         (lambda: bh.cell_loads(MARKOV, [1], edges=[0, 1], speed=0), "speed"),
         (lambda: bh.cell_loads(MARKOV, [1], edges=[1], speed=1), "two edges"),
-        (lambda: bh.cell_loads(MARKOV, [1], edges=range(3000), speed=1).covariance(1), "limit"),
+        (
+            lambda: bh.cell_loads(MARKOV, [1], edges=range(3000), speed=1).covariance(
+                1
+            ),
+            "limit",
+        ),
         (lambda: bh.bandwidth(MARKOV, [1], profile=1, start=1), "needs a start"),
         (lambda: bh.bandwidth(MARKOV, [1], profile=-1), "profile"),
         (lambda: bh.bandwidth(MARKOV, [1], profile=1).tail_bound([1, 2]), "level"),
-        (lambda: bh.bandwidth(MARKOV, [1], profile=np.exp, start="periodic"), "profile"),
         (
-            lambda: bh.bandwidth(bh.Queue(1, stats.lomax(1.5)), [1], profile=abs, start="stationary"),
+            lambda: bh.bandwidth(MARKOV, [1], profile=np.exp, start="periodic"),
+            "profile",
+        ),
+        (
+            lambda: bh.bandwidth(
+                bh.Queue(1, stats.lomax(1.5)), [1], profile=abs, start="stationary"
+            ),
             "too heavy",
         ),
     ],

@@ -51,7 +51,9 @@ class Area:
             low, high = np.where(miss < 0, x, low), np.where(miss < 0, high, x)
             with np.errstate(all="ignore"):
                 step = x - miss / evaluate(self.function, piece[live], x)
-            points[live] = np.where((low <= step) & (step <= high), step, (low + high) / 2)
+            points[live] = np.where(
+                (low <= step) & (step <= high), step, (low + high) / 2
+            )
             moving = np.abs(points[live] - x) > close[live]
             live, low, high = live[moving], low[moving], high[moving]
             if not len(live):

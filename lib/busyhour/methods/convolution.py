@@ -61,7 +61,7 @@ def _over_a_cycle(
 ) -> Floats:
     """The convolution, late enough for a kernel that spans `cycles` to be covered."""
     late = times.ravel() % period + cycles * period
-    pieces = rate.polynomial((cycles + 1) * period)
+    pieces = in_pieces(rate, (cycles + 1) * period)
     return convolution(pieces, kernel, late, 0 * late, late).reshape(times.shape)
 
 
@@ -70,7 +70,7 @@ def survivors(rate: Rate, law: Law, until: Floats, times: Floats) -> Floats:
     if not (horizon := float(until.max(initial=0))):
         return np.zeros(times.shape)
     flat, kernel = times.ravel(), survival(law, float(times.max()))
-    pieces, youngest = rate.polynomial(horizon), flat - until.ravel()
+    pieces, youngest = in_pieces(rate, horizon), flat - until.ravel()
     return convolution(pieces, kernel, flat, youngest, flat).reshape(times.shape)
 
 
@@ -91,6 +91,12 @@ def reach(law: Law, weight: Callable[[float], float]) -> float:
             break
         age *= 2
     return age
+
+
+def in_pieces(rate: Rate, horizon: float) -> Piecewise:
+    """The rate until `horizon`, to within a negligible share of its size."""
+    size = rate(np.linspace(0, min(horizon, rate.period or horizon), 101)).max()
+    return rate.polynomial(horizon, 10 * _NEGLIGIBLE * size)
 
 
 def survival(law: Law, horizon: float) -> Piecewise:
@@ -146,8 +152,9 @@ def _stretch(law: Law, left: float, right: float) -> Piecewise:
             )
         return values
 
-    # These breaks alone fit a power law closely, however small it has become.
-    breaks = np.geomspace(left, right, 7) if 0 < 2 * left < right else [left, right]
+    # These breaks alone fit a tail closely, however small it has become.
+    count = 7 if law.sf(right) > 1e-6 * law.sf(left) else 25
+    breaks = np.geomspace(left, right, count) if 0 < 2 * left < right else [left, right]
     for precision in (1e-12, 1e-9, 1e-6):
         # Many laws work out 1 − P(S ≤ u), which is noise below the second bound.
         tolerance = max(precision * float(law.sf(left)), 1e-3 * precision)
@@ -177,12 +184,17 @@ def _wrapped_survival(law: Law, period: float) -> Piecewise:
 
 def _wrapped(kernel: Piecewise, period: float) -> Piecewise:
     """The sum of kernel(u + k · period) over k ≥ 0, for u within one period."""
-    breaks = np.union1d(kernel.breaks % period, [0, period])
+    # Pieces too low to show over one cycle count by their area alone.
+    areas = kernel.averages() * np.diff(kernel.breaks)
+    shows = kernel.ceiling() * period > _NEGLIGIBLE * areas.sum()
+    ends = np.append(kernel.breaks[:-1][shows], kernel.breaks[1:][shows])
+    breaks = np.union1d(ends % period, [0, period])
     nodes = (np.polynomial.chebyshev.chebpts1(kernel.coefficients.shape[1]) + 1) / 2
     ages = breaks[:-1] + np.diff(breaks) * nodes[:, None]
-    middles, sums = (breaks[:-1] + breaks[1:]) / 2, np.zeros(ages.shape)
+    middles = (breaks[:-1] + breaks[1:]) / 2
+    sums = np.full(ages.shape, areas[~shows].sum() / period)
     with progress("convolution") as report:
-        for piece in range(len(kernel.coefficients)):
+        for piece in np.flatnonzero(shows).tolist():
             sums += _lattice_sum(kernel, piece, ages, middles, period)
             report(piece / len(kernel.coefficients))
     powers = np.linalg.solve(np.vander(nodes, increasing=True), sums)
@@ -208,10 +220,11 @@ def _lattice_sum(
         sums[:, met] = evaluate(kernel, np.full(len(met), piece), points)
         return sums
     # The Euler–Maclaurin formula, which is exact for a polynomial.
-    term = np.polynomial.Polynomial(kernel.coefficients[piece]).integ() / step
-    total = 0 * term
+    term = np.polynomial.polynomial.polyint(kernel.coefficients[piece]) / step
+    total, powers = np.zeros(len(term)), np.arange(1, len(term))
     for order, bernoulli in enumerate(scipy.special.bernoulli(len(term))):
         total += bernoulli / math.factorial(order) * term
-        term = step * term.deriv()
-    begin, end = ((ages + period * k - left) / (right - left) for k in (first, stop))
-    return np.asarray(total(end) - total(begin))
+        term = np.append(step * powers * term[1:], 0)
+    ends = (ages + period * np.array([first, stop])[:, None] - left) / (right - left)
+    begin, end = np.polynomial.polynomial.polyval(ends, total)
+    return np.asarray(end - begin)

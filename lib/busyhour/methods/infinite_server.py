@@ -69,7 +69,9 @@ def departures(system: System, times: ArrayLike, *, start: Start = 0) -> Floats:
     """
     times, begin = checks.as_times(times), as_start(start, as_system(system))
     loads = offered_load(system, np.append(0, times), start=begin)
-    arrived = np.column_stack([stream.rate.integral(times) for stream in streams(system)])
+    arrived = np.column_stack(
+        [stream.rate.integral(times) for stream in streams(system)]
+    )
     # A fresh service may take no time, and then its customer leaves at time 0.
     present = begin.mean if isinstance(begin, Present) else loads[0]
     return np.maximum(present + arrived.reshape(loads[1:].shape) - loads[1:], 0)
