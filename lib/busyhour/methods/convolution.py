@@ -154,7 +154,11 @@ def _stretch(law: Law, left: float, right: float) -> Piecewise:
 
     # These breaks alone fit a tail closely, however small it has become.
     count = 7 if law.sf(right) > 1e-6 * law.sf(left) else 25
-    breaks = np.geomspace(left, right, count) if 0 < 2 * left < right else [left, right]
+    breaks = (
+        np.unique(np.geomspace(left, right, count).clip(left, right))
+        if left
+        else [0, right]
+    )
     for precision in (1e-12, 1e-9, 1e-6):
         # Many laws work out 1 − P(S ≤ u), which is noise below the second bound.
         tolerance = max(precision * float(law.sf(left)), 1e-3 * precision)
