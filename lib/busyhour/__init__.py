@@ -4,6 +4,7 @@ Describe a system once, hand it to any method, and get the same kind of result b
 """
 
 from busyhour.errors import NotApplicable
+from busyhour.methods.arrivals import sample_arrivals
 from busyhour.methods.compare import Comparison, compare
 from busyhour.methods.erlang import erlang_b, erlang_c
 from busyhour.methods.exact import exact
@@ -56,5 +57,6 @@ __all__ = [
     "offered_load",
     "psa",
     "read_arrivals",
+    "sample_arrivals",
     "simulate",
 ]
