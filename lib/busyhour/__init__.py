@@ -8,6 +8,7 @@ from busyhour.methods.arrivals import sample_arrivals
 from busyhour.methods.compare import Comparison, compare
 from busyhour.methods.erlang import erlang_b, erlang_c
 from busyhour.methods.exact import exact
+from busyhour.methods.excess import stationary_excess
 from busyhour.methods.mol import mol
 from busyhour.methods.offered_load import offered_load
 from busyhour.methods.psa import psa
@@ -59,4 +60,5 @@ __all__ = [
     "read_arrivals",
     "sample_arrivals",
     "simulate",
+    "stationary_excess",
 ]
