@@ -9,6 +9,7 @@ from busyhour.methods.compare import Comparison, compare
 from busyhour.methods.erlang import erlang_b, erlang_c
 from busyhour.methods.exact import exact
 from busyhour.methods.excess import stationary_excess
+from busyhour.methods.infinite_server import departures, load_covariance
 from busyhour.methods.mol import mol
 from busyhour.methods.offered_load import offered_load
 from busyhour.methods.psa import psa
@@ -48,12 +49,14 @@ __all__ = [
     "Stationary",
     "Steps",
     "compare",
+    "departures",
     "erlang_b",
     "erlang_c",
     "exact",
     "fit_phase_type",
     "fit_rate",
     "in_units",
+    "load_covariance",
     "mol",
     "offered_load",
     "psa",
