@@ -5,6 +5,7 @@ Describe a system once, hand it to any method, and get the same kind of result b
 
 from busyhour.errors import NotApplicable
 from busyhour.methods.arrivals import sample_arrivals
+from busyhour.methods.bandwidth import bandwidth
 from busyhour.methods.cells import cell_loads
 from busyhour.methods.compare import Comparison, compare
 from busyhour.methods.erlang import erlang_b, erlang_c
@@ -49,6 +50,7 @@ __all__ = [
     "Sinusoid",
     "Stationary",
     "Steps",
+    "bandwidth",
     "cell_loads",
     "compare",
     "departures",
