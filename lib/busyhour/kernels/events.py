@@ -58,24 +58,34 @@ class Paths(NamedTuple):
     """Whether a server was free for a patient arrival by the deadline."""
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@numba.njit(cache=True, nogil=True)
 def _place(
-    due: Floats, who: Integers, where: Integers, size: int, hole: int, time: float
+    due: Floats, who: Integers, where: Integers, size: int, entry: int, time: float
 ) -> None:
-    """Give the heap's entry at `hole` a new time, and move it to where it belongs."""
+    """Give an entry of the heap a new time, and move it to where it belongs.
+
+    Each entry has four children, and `due` is infinite from `size` on.
+    """
+    # Unsigned indices spare the check for negative ones, in the hottest loop of all.
+    hole, end = np.uint64(entry), np.uint64(size)
+    one, two = np.uint64(1), np.uint64(2)
     customer = who[hole]
-    while hole > 0 and due[(hole - 1) >> 1] > time:
-        parent = (hole - 1) >> 1
+    while hole > 0 and due[(hole - one) >> two] > time:
+        parent = (hole - one) >> two
         due[hole], who[hole] = due[parent], who[parent]
-        where[who[hole]] = hole
+        where[np.uint64(who[hole])] = hole
         hole = parent
-    while 2 * hole + 1 < size:
-        child = 2 * hole + 1
-        child += (child + 1 < size) & (due[child + 1] < due[child])
-        if due[child] >= time:
+    while (hole << two) + one < end:
+        a = (hole << two) + one
+        b = a + two
+        due_a, due_b = min(due[a], due[a + one]), min(due[b], due[b + one])
+        if min(due_a, due_b) >= time:
             break
+        a += np.uint64(due[a + one] < due[a])
+        b += np.uint64(due[b + one] < due[b])
+        child = a + np.uint64(due_b < due_a) * (b - a)
         due[hole], who[hole] = due[child], who[child]
-        where[who[hole]] = hole
+        where[np.uint64(who[hole])] = hole
         hole = child
     due[hole], who[hole], where[customer] = time, customer, hole
 
@@ -114,7 +124,8 @@ def replicate(
     phases: Phases,
     arrival: Floats,
     offsets: Integers,
-    left: Floats,
+    most: int,
+    durations: tuple[Floats, Floats],
     times: Floats,
     deadlines: Floats,
     random: np.random.Generator,
@@ -123,12 +134,17 @@ def replicate(
     """Run replications and fill `paths`, which starts as zeros.
 
     In replication i, the customers of route r are ``offsets[r, i]`` up to
-    ``offsets[r, i + 1]``. `left` has their two clocks, with shape (2, customers).
+    ``offsets[r, i + 1]``, and there are at `most` so many on all routes together.
+    `durations` has their service times and their patience.
     """
     first, links, circuits, capacities, shift_times = layout[:5]
+    shift_servers, shift_places, interrupts = layout[5:]
+    first_move = phases.first
     present, waiting, blocked, reached = paths
-    routes, nobody = len(offsets), len(arrival)
-    due, found = np.empty(nobody + 2), np.empty(1)
+    service, patience = durations
+    # Customers are numbered as they are admitted, and the list's two ends are `nobody`.
+    routes, nobody = len(offsets), most
+    due, left, found = np.empty(nobody + 4), np.empty((2, nobody)), np.empty(1)
     free = np.empty(len(capacities))
     customers = np.empty((9, nobody + 1), np.int64)
     who, where, before, after = customers[0], customers[1], customers[2], customers[3]
@@ -142,27 +158,38 @@ def replicate(
             cursor[route], count[route] = offsets[route, run], 0
         for link in range(len(free)):
             free[link] = capacities[link]
+        for entry in range(len(due)):
+            due[entry] = np.inf
         head = before[nobody] = after[nobody] = nobody
-        size = busy = shift = seen = answered = 0
+        size = busy = admitted = shift = seen = answered = 0
         now, servers, places = shift_times[0], 0.0, 0.0
         coming, next_arrival = -1, np.inf
 
-        # The order of the branches settles what happens first at one instant.
-        while answered < len(times) and now <= deadlines[-1]:
+        while answered < len(times):
             if coming < 0:
                 coming, next_arrival = 0, np.inf
                 for route in range(routes):
                     more = cursor[route] < offsets[route, run + 1]
                     if more and arrival[cursor[route]] < next_arrival:
                         coming, next_arrival = route, arrival[cursor[route]]
+            reading = times[seen] if seen < len(times) else np.inf
+            can_answer = answered < seen and busy < servers and behind[answered] <= head
+            can_serve = (head != nobody) & (busy < servers)
+            must_displace = interrupts and busy > servers
+            if not (can_answer or can_serve or must_displace):
+                now = min(min(due[0], next_arrival), min(shift_times[shift], reading))
+                if now > deadlines[-1]:
+                    break
 
-            if size > 0 and due[0] <= now:
+            # The order of the branches settles what happens first at one instant.
+            if due[0] <= now:
                 customer = who[0]
                 clock, route = clock_of[customer], route_of[customer]
                 if bound_for[customer] == LEAVE:
                     size -= 1
-                    who[0] = who[size]
-                    _place(due, who, where, size, where[customer], due[size])
+                    who[0], time, due[size] = who[size], due[size], np.inf
+                    if size > 0:
+                        _place(due, who, where, size, where[customer], time)
                     head = after[customer] if head == customer else head
                     after[before[customer]] = after[customer]
                     before[after[customer]] = before[customer]
@@ -173,27 +200,24 @@ def replicate(
                     continue
                 phase_of[clock, customer] = bound_for[customer]
             elif shift_times[shift] <= now:
-                servers, places = (
-                    layout.shift_servers[shift],
-                    layout.shift_places[shift],
-                )
+                servers, places = shift_servers[shift], shift_places[shift]
                 shift += 1
                 continue
-            elif busy < servers and answered < seen and behind[answered] <= head:
+            elif can_answer:
                 reached[run, answered, 0] = now <= deadlines[answered]
                 answered += 1
                 continue
-            elif busy < servers and head != nobody:
+            elif can_serve:
                 customer, head, clock = head, after[head], SERVICE
                 left[PATIENCE, customer] = due[where[customer]] - now
                 busy += 1
-            elif busy > servers and layout.interrupts:
+            elif must_displace:
                 customer = head = before[head]
                 clock = PATIENCE
                 left[SERVICE, customer] = due[where[customer]] - now
                 busy -= 1
             elif next_arrival <= now:
-                route, customer, coming = coming, cursor[coming], -1
+                route, drawn, coming = coming, cursor[coming], -1
                 cursor[route] += 1
                 refused = size >= places
                 for i in range(first[route], first[route + 1]):
@@ -202,6 +226,9 @@ def replicate(
                     continue
                 for i in range(first[route], first[route + 1]):
                     free[links[i]] -= circuits[i]
+                customer, admitted = admitted, admitted + 1
+                left[SERVICE, customer] = service[drawn]
+                left[PATIENCE, customer] = patience[drawn] if len(patience) else np.inf
                 before[customer], after[customer] = before[nobody], nobody
                 after[before[nobody]] = customer
                 before[nobody] = customer
@@ -213,7 +240,7 @@ def replicate(
                 clock = SERVICE if busy < servers else PATIENCE
                 busy += clock == SERVICE
                 head = customer if clock == PATIENCE and head == nobody else head
-            elif seen < len(times) and times[seen] <= now:
+            else:
                 for route in range(routes):
                     refused = size >= places
                     for i in range(first[route], first[route + 1]):
@@ -221,19 +248,14 @@ def replicate(
                     present[run, seen, route] = count[route]
                     blocked[run, seen, route] = refused
                 waiting[run, seen, 0] = size - busy
-                behind[seen] = cursor[0]
+                behind[seen] = admitted
                 seen += 1
-                continue
-            else:
-                now = min(next_arrival, shift_times[shift])
-                now = min(now, due[0]) if size > 0 else now
-                now = min(now, times[seen]) if seen < len(times) else now
                 continue
 
             # One customer's clock has started, or has entered a new phase.
             phase = phase_of[clock, customer]
             time, target = now + left[clock, customer], LEAVE
-            if phase > routes or phases.first[phase] < phases.first[phase + 1]:
+            if phase > routes or first_move[phase] < first_move[phase + 1]:
                 phase, time, target = _next_move(
                     phases, routes + 1, phase, now, random, found
                 )

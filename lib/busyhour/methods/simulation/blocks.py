@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from busyhour.kernels import events, thinning
-from busyhour.kernels.events import PATIENCE, SERVICE, Paths
+from busyhour.kernels.events import Paths
 from busyhour.methods.simulation.plan import Plan, Stream
 from busyhour.model.checks import Floats, Integers
 from busyhour.model.laws import Law
@@ -83,10 +83,14 @@ def _run(plan: Plan, runs: int, seed: tuple[int, int]) -> Paths:
     ]
     bases = np.cumsum([0, *(len(times) for times, _ in drawn)])
     offsets = np.array([own for _, own in drawn]) + bases[:-1, None]
-    left = np.empty((2, bases[-1]))
-    for stream, base, end in zip(plan.streams, bases, bases[1:], strict=False):
-        left[SERVICE, base:end] = _durations(stream.service, end - base, random)
-    left[PATIENCE] = _durations(plan.patience, bases[-1], random)
+    most = int(np.diff(offsets).sum(axis=0).max())
+    arrival = _joined([times for times, _ in drawn])
+    services = [
+        _durations(stream.service, size, random)
+        for stream, size in zip(plan.streams, np.diff(bases), strict=True)
+    ]
+    patience = _durations(plan.patience, len(arrival) if plan.patience else 0, random)
+    customers = (arrival, offsets, most, (_joined(services), patience))
 
     shape = (runs, len(plan.times), len(plan.streams))
     paths = Paths(
@@ -95,15 +99,16 @@ def _run(plan: Plan, runs: int, seed: tuple[int, int]) -> Paths:
         blocked=np.zeros(shape, np.bool_),
         reached=np.zeros(shape, np.bool_),
     )
-    arrival = np.concatenate([times for times, _ in drawn])
     # Read-only arrays, as some executors deliver, would be compiled for a second time.
     layout, phases, times, deadlines = _writable(
         (plan.layout, plan.phases, plan.times, plan.deadlines)
     )
-    events.replicate(
-        layout, phases, arrival, offsets, left, times, deadlines, random, paths
-    )
+    events.replicate(layout, phases, *customers, times, deadlines, random, paths)
     return paths
+
+
+def _joined(parts: list[Floats]) -> Floats:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 def _writable(value: Any) -> Any:
@@ -136,12 +141,10 @@ def _arrivals(
     return times, offsets + total * np.arange(runs + 1)
 
 
-def _durations(
-    law: Law | None, size: int, random: np.random.Generator
-) -> Floats | float:
+def _durations(law: Law | None, size: int, random: np.random.Generator) -> Floats:
     """Draws from `law`. Without one, a clock that never runs out by itself."""
     if law is None:
-        return math.inf
+        return np.full(size, math.inf)
     if isinstance(law, Exponential):
         return random.exponential(1 / law.rate(0.0), size)
     if isinstance(law, Erlang):
@@ -149,4 +152,4 @@ def _durations(
     durations = law.sample(size, seed=random)
     if not np.all(durations >= 0):
         raise ValueError(f"{law!r} gave the duration {durations.min():g}.")
-    return durations
+    return np.array(durations, dtype=float)
