@@ -7,6 +7,7 @@ from busyhour.errors import NotApplicable
 from busyhour.methods.arrivals import sample_arrivals
 from busyhour.methods.bandwidth import bandwidth
 from busyhour.methods.cells import cell_loads
+from busyhour.methods.closure import closure
 from busyhour.methods.compare import Comparison, compare
 from busyhour.methods.erlang import erlang_b, erlang_c
 from busyhour.methods.exact import exact
@@ -52,6 +53,7 @@ __all__ = [
     "Steps",
     "bandwidth",
     "cell_loads",
+    "closure",
     "compare",
     "departures",
     "erlang_b",
