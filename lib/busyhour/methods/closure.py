@@ -249,10 +249,9 @@ def _result(
         return Result("closure", times, measures)
 
     def service_level(within: float) -> Floats:
-        line = laws()[:, int(min(servers[0], laws().shape[1])) :]
-        chances = served_in_time(
-            line.shape[1], servers[0] / queue.service.mean, 0, within
-        )
+        seats = int(min(servers[0], laws().shape[1]))
+        line, drain = laws()[:, seats:], seats / queue.service.mean
+        chances = served_in_time(line.shape[1], drain, 0, within)
         return np.clip(1 - line @ (1 - chances), 0, 1)
 
     return Result("closure", times, measures, service_level=service_level)
