@@ -82,7 +82,9 @@ def performance(
     if servers is not None:
         queue = dataclasses.replace(queue, servers=servers)
     if method not in METHODS:
-        raise ValueError(f"there is no method {method!r}, only {', '.join(sorted(METHODS))}.")
+        raise ValueError(
+            f"there is no method {method!r}, only {', '.join(sorted(METHODS))}."
+        )
     wait = 0.0 if within is None else checks.non_negative(within, "within")
     names = ["all_busy", "blocking"] + ["service_level"] * (within is not None)
 
@@ -92,11 +94,22 @@ def performance(
         return [result.all_busy, result.blocking, *level]
 
     cut, periods = panels(queue, edges, wait), len(edges) - 1
-    if method == "simulate" or isinstance(queue.arrivals, Observed) or not len(cut.left):
+    if (
+        method == "simulate"
+        or isinstance(queue.arrivals, Observed)
+        or not len(cut.left)
+    ):
         arrivals, found = _sampled(measures, queue, edges, cut)
     else:
-        arrivals, found = cut.totals(periods), averages(measures, queue.rate, cut, periods)
-    columns = {"end": edges[1:], "servers": _mean_staff(queue, edges), "arrivals": arrivals}
+        arrivals, found = (
+            cut.totals(periods),
+            averages(measures, queue.rate, cut, periods),
+        )
+    columns = {
+        "end": edges[1:],
+        "servers": _mean_staff(queue, edges),
+        "arrivals": arrivals,
+    }
     frame = pd.DataFrame(columns, index=pd.Index(edges[:-1], name="start"))
     for name, values in zip(names, found, strict=True):
         frame[name] = pd.arrays.FloatingArray(values.astype(float), mask=arrivals == 0)
@@ -111,7 +124,10 @@ def as_queue(queue: Any) -> Queue:
 
 
 def _sampled(
-    measures: Callable[[Floats], Sequence[Floats]], queue: Queue, edges: Floats, cut: Panels
+    measures: Callable[[Floats], Sequence[Floats]],
+    queue: Queue,
+    edges: Floats,
+    cut: Panels,
 ) -> tuple[Floats, Floats]:
     """Arrivals and averages by period from one set of readings, which may be noisy."""
     widths = cut.right - cut.left
@@ -126,13 +142,20 @@ def _sampled(
     if isinstance(log := queue.arrivals, Observed):
         single = (log.widths == 0) & (log.starts >= edges[0]) & (log.starts < edges[-1])
         times = np.append(times, np.nextafter(log.starts[single], 0))
-        weights = np.append(weights * (cut.arrivals / widths)[panel], log.counts[single])
-        period = np.append(period, np.searchsorted(edges, log.starts[single], "right") - 1)
+        weights = np.append(
+            weights * (cut.arrivals / widths)[panel], log.counts[single]
+        )
+        period = np.append(
+            period, np.searchsorted(edges, log.starts[single], "right") - 1
+        )
     else:
         weights *= queue.rate(times)
     unique, index = np.unique(np.append(times, edges[0]), return_inverse=True)
     arrivals = np.bincount(period, weights, len(edges) - 1).astype(float)
-    sums = [np.bincount(period, weights * x[index[:-1]], len(arrivals)) for x in measures(unique)]
+    sums = [
+        np.bincount(period, weights * x[index[:-1]], len(arrivals))
+        for x in measures(unique)
+    ]
     return arrivals, np.clip(sums / np.where(arrivals > 0, arrivals, 1), 0, 1)
 
 

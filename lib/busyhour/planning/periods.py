@@ -64,9 +64,14 @@ def panels(queue: Queue, edges: Floats, within: float = 0.0) -> Panels:
         counts = np.append(0, np.cumsum(rates[:-1] * np.diff(knots)))
     else:
         knots = queue.rate.polynomial(end).breaks
-        parts = (*queue.service.functions, *(queue.patience.functions if queue.patience else ()))
+        parts = (
+            *queue.service.functions,
+            *(queue.patience.functions if queue.patience else ()),
+        )
         knots = np.concatenate([knots, *(part.knots(end) for part in parts)])
-    cuts = np.unique(np.clip(np.concatenate([knots, changes, changes - within]), edges[0], end))
+    cuts = np.unique(
+        np.clip(np.concatenate([knots, changes, changes - within]), edges[0], end)
+    )
     left, right = cuts[:-1], cuts[1:]
     if isinstance(log, Observed):
         arrivals = np.diff(np.interp(cuts, knots, counts)).round(9)
@@ -79,7 +84,10 @@ def panels(queue: Queue, edges: Floats, within: float = 0.0) -> Panels:
 
 
 def averages(
-    measures: Callable[[Floats], Sequence[Floats]], rate: Rate, cut: Panels, periods: int
+    measures: Callable[[Floats], Sequence[Floats]],
+    rate: Rate,
+    cut: Panels,
+    periods: int,
 ) -> Floats:
     """∫ λ(t) x(t) dt / ∫ λ(t) dt over each period, for each probability x(t).
 
@@ -95,7 +103,9 @@ def averages(
         values = found * rate(times) * (width / totals[period])[:, None]
         done = np.abs(values @ to_tail).sum(axis=2).max(axis=0) <= _ACCURACY
         done |= width <= 1e-12 * right
-        sums.append([np.bincount(period, done * part, periods) for part in values @ weights])
+        sums.append(
+            [np.bincount(period, done * part, periods) for part in values @ weights]
+        )
         quarters = np.linspace(left[~done], right[~done], 5, axis=1)
         left, right = quarters[:, :-1].ravel(), quarters[:, 1:].ravel()
         period = np.repeat(period[~done], 4)

@@ -22,9 +22,20 @@ class Rules:
     """Each rule gives a level for every period, which is 0 where nobody arrives."""
 
     def __init__(
-        self, queue: Queue, edges: Floats, cut: Panels, start: CheckedStart, target: Target
+        self,
+        queue: Queue,
+        edges: Floats,
+        cut: Panels,
+        start: CheckedStart,
+        target: Target,
     ) -> None:
-        self.queue, self.edges, self.cut, self.start, self.target = queue, edges, cut, start, target
+        self.queue, self.edges, self.cut, self.start, self.target = (
+            queue,
+            edges,
+            cut,
+            start,
+            target,
+        )
         self.arrivals = cut.totals(len(edges) - 1)
         self.busy = self.arrivals > 0
         self._middles = (edges[:-1] + edges[1:]) / 2
@@ -32,14 +43,23 @@ class Rules:
     def sipp(self) -> Integers:
         """Each period alone, in the steady state of its average rates."""
         widths = np.diff(self.edges)
-        inside = self.edges[:-1, None] + widths[:, None] * (np.arange(_SAMPLES) + 0.5) / _SAMPLES
-        pace = (1 / self.queue.service.mean_at(inside.ravel())).reshape(inside.shape).mean(axis=1)
+        inside = (
+            self.edges[:-1, None]
+            + widths[:, None] * (np.arange(_SAMPLES) + 0.5) / _SAMPLES
+        )
+        pace = (
+            (1 / self.queue.service.mean_at(inside.ravel()))
+            .reshape(inside.shape)
+            .mean(axis=1)
+        )
         mean = 1 / np.maximum(pace, 1e-100)
         load = self.arrivals / widths * mean
 
         def enough(levels: Integers) -> Floats:
             steady = self._steady(self._middles, load, levels, mean)
-            return np.asarray(self.target.failures(steady) * self.busy <= self.target.allowed)
+            return np.asarray(
+                self.target.failures(steady) * self.busy <= self.target.allowed
+            )
 
         return fewest(enough, _rounded(load))
 
@@ -48,12 +68,18 @@ class Rules:
         peak = self._peak_loads()
 
         def enough(levels: Integers) -> Floats:
-            failing = scipy.special.ndtr((peak - levels) / np.sqrt(np.maximum(peak, 1e-300)))
+            failing = scipy.special.ndtr(
+                (peak - levels) / np.sqrt(np.maximum(peak, 1e-300))
+            )
             if self.target.measure == "service_level":
                 steady = self._steady(self._middles, peak, levels)
-                late = self.target.failures(steady) / np.maximum(steady.all_busy, 1e-300)
+                late = self.target.failures(steady) / np.maximum(
+                    steady.all_busy, 1e-300
+                )
                 failing *= np.minimum(late, 1)
-            return np.asarray(~self.busy | ((levels > 0) & (failing <= self.target.allowed)))
+            return np.asarray(
+                ~self.busy | ((levels > 0) & (failing <= self.target.allowed))
+            )
 
         return fewest(enough, _rounded(peak))
 
@@ -63,7 +89,11 @@ class Rules:
         def enough(levels: Integers) -> Floats:
             def failures(times: Floats) -> list[Floats]:
                 servers = levels[np.searchsorted(self.edges, times, side="right") - 1]
-                return [self.target.failures(self._steady(times, self._load(times), servers))]
+                return [
+                    self.target.failures(
+                        self._steady(times, self._load(times), servers)
+                    )
+                ]
 
             found = averages(failures, self.queue.rate, self.cut, len(levels))
             return np.asarray(found[0] <= self.target.allowed)
@@ -76,7 +106,9 @@ class Rules:
 
     def _peak_loads(self) -> Floats:
         """The largest offered load in each period: on a grid, and then on finer ones."""
-        times = np.union1d(np.linspace(self.edges[:-1], self.edges[1:], _SAMPLES), self.cut.right)
+        times = np.union1d(
+            np.linspace(self.edges[:-1], self.edges[1:], _SAMPLES), self.cut.right
+        )
         peaks = np.zeros(len(self.busy))
         for _ in range(3):
             loads, closer = self._load(times), []
@@ -84,13 +116,25 @@ class Rules:
             for period, (first, last) in enumerate(zip(ends, ends[1:], strict=False)):
                 best = first + loads[first : last + 1].argmax()
                 peaks[period] = max(peaks[period], loads[best])
-                closer.append(np.linspace(times[max(best - 1, first)], times[min(best + 1, last)], _SAMPLES))
+                closer.append(
+                    np.linspace(
+                        times[max(best - 1, first)],
+                        times[min(best + 1, last)],
+                        _SAMPLES,
+                    )
+                )
             times = np.union1d(closer, self.edges)
         return peaks * self.busy
 
-    def _steady(self, times: Floats, load: Floats, servers: Integers, mean: Floats | None = None) -> Result:
+    def _steady(
+        self, times: Floats, load: Floats, servers: Integers, mean: Floats | None = None
+    ) -> Result:
         # Rates are taken per mean service time, so that the load stays finite.
-        mean = np.minimum(self.queue.service.mean_at(times), 1e100) if mean is None else mean
+        mean = (
+            np.minimum(self.queue.service.mean_at(times), 1e100)
+            if mean is None
+            else mean
+        )
         rates = load, np.ones(len(times)), abandonment_rate(self.queue, times) * mean
         steady = SteadyQueue(*rates, servers.astype(float), self.queue.waiting_room)
         return steady.result("staff", times, pace=1 / mean)

@@ -53,7 +53,9 @@ class Search:
 
         def held(period: int, servers: int) -> tuple[bool, Floats]:
             levels = np.full(len(guess), servers)
-            origin = None if period or self.trials.repeats else self.trials.origin(levels)
+            origin = (
+                None if period or self.trials.repeats else self.trials.origin(levels)
+            )
             return self.trials.step(levels, period, law if origin is None else origin)
 
         for period in range(len(guess)):
@@ -78,7 +80,11 @@ class Search:
         trials, fewer = self.trials, self._with(period, self.levels[period] - 1)
         if fewer[period] < 0 or fewer[0] < self.least_first:
             return False
-        if trials.repeats and not trials.queue.patience and trials.queue.waiting_room == math.inf:
+        if (
+            trials.repeats
+            and not trials.queue.patience
+            and trials.queue.waiting_room == math.inf
+        ):
             # Here fewer servers can only lengthen the line, so the old cycle flatters them.
             if not self._passes(period, fewer, trials.origin(self.levels)):
                 return False
@@ -92,10 +98,14 @@ class Search:
                 return False
         return True
 
-    def _passes(self, period: int, levels: Integers, origin: Floats | None = None) -> bool:
+    def _passes(
+        self, period: int, levels: Integers, origin: Floats | None = None
+    ) -> bool:
         if origin is None and (origin := self.trials.origin(levels)) is None:
             return False
-        return self.trials.step(levels, period, self.trials.entering(levels, period, origin))[0]
+        return self.trials.step(
+            levels, period, self.trials.entering(levels, period, origin)
+        )[0]
 
     def _settle(self, period: int, passes: Callable[[Integers], bool]) -> None:
         least = self.least_first if period == 0 else 0

@@ -28,7 +28,11 @@ class Roster(Steps):
 
 
 def cover(
-    plan: RateLike, edges: ArrayLike, lengths: ArrayLike, *, costs: ArrayLike | None = None
+    plan: RateLike,
+    edges: ArrayLike,
+    lengths: ArrayLike,
+    *,
+    costs: ArrayLike | None = None,
 ) -> Roster:
     r"""Choose shifts that give every period at least its planned servers, at least cost.
 
@@ -74,9 +78,13 @@ def cover(
     checks.positive(lengths.min(), "the length of a shift")
     checks.positive(costs.min(), "the cost of a shift")
     if len(costs) != len(lengths):
-        raise ValueError(f"there are {len(lengths)} lengths and {len(costs)} costs: each length needs one.")
+        raise ValueError(
+            f"there are {len(lengths)} lengths and {len(costs)} costs: each length needs one."
+        )
     span, cycle = edges[-1] - edges[0], getattr(plan, "period", None)
-    repeats = cycle is not None and bool(np.isclose(span / cycle, round(span / cycle), rtol=1e-9, atol=0))
+    repeats = cycle is not None and bool(
+        np.isclose(span / cycle, round(span / cycle), rtol=1e-9, atol=0)
+    )
     needed = _needs(plan, edges)
     kind, first, last = _offered(edges, lengths, repeats)
     if (entries := (last - first).sum()) > _MAX_ENTRIES:
@@ -84,9 +92,15 @@ def cover(
             f"the shifts on offer cover {entries:,} periods in all, and the limit is "
             f"{_MAX_ENTRIES:,}. Use fewer edges or lengths."
         )
-    periods = np.concatenate([np.arange(*ends) for ends in zip(first, last, strict=True)])
+    periods = np.concatenate(
+        [np.arange(*ends) for ends in zip(first, last, strict=True)]
+    )
     on_duty = scipy.sparse.csc_array(
-        (np.ones(entries), periods % len(needed), np.append(0, np.cumsum(last - first))),
+        (
+            np.ones(entries),
+            periods % len(needed),
+            np.append(0, np.cumsum(last - first)),
+        ),
         shape=(len(needed), len(kind)),
     )
     if (bare := (on_duty.sum(axis=1) == 0) & (needed > 0)).any():
@@ -101,28 +115,43 @@ def cover(
         options={"mip_rel_gap": 0, "time_limit": _MAX_SECONDS},
     )
     if not solution.success:
-        raise ValueError(f"no cheapest roster was found: {solution.message} Use fewer edges or lengths.")
+        raise ValueError(
+            f"no cheapest roster was found: {solution.message} Use fewer edges or lengths."
+        )
     people = solution.x.round().astype(np.int64)
     times = edges[:-1] if repeats else np.append(0, edges[1:-1])
     roster = Roster(times, on_duty @ people, span if repeats else None)
-    columns = {"start": edges[first], "end": edges[first] + lengths[kind], "staff": people}
+    columns = {
+        "start": edges[first],
+        "end": edges[first] + lengths[kind],
+        "staff": people,
+    }
     worked = pd.DataFrame(columns | {"cost": people * costs[kind]})[people > 0]
-    roster._set(shifts=worked.sort_values(["start", "end"], ignore_index=True), cost=float(people @ costs[kind]))
+    roster._set(
+        shifts=worked.sort_values(["start", "end"], ignore_index=True),
+        cost=float(people @ costs[kind]),
+    )
     return roster
 
 
 def _needs(plan: RateLike, edges: Floats) -> Floats:
     """The most servers that the plan asks for in each period."""
     servers = as_servers(plan)
-    cuts = np.union1d(edges, np.clip(shifts(servers, edges[-1])[0], edges[0], edges[-1]))
+    cuts = np.union1d(
+        edges, np.clip(shifts(servers, edges[-1])[0], edges[0], edges[-1])
+    )
     middles = ((cuts[:-1] + cuts[1:]) / 2)[np.diff(cuts) > 1e-13 * cuts[1:]]
     needed = np.zeros(len(edges) - 1)
-    np.maximum.at(needed, np.searchsorted(edges, middles) - 1, levels_at(servers, middles))
+    np.maximum.at(
+        needed, np.searchsorted(edges, middles) - 1, levels_at(servers, middles)
+    )
     checks.finite(needed.max(), "the servers of a plan")
     return needed
 
 
-def _offered(edges: Floats, lengths: Floats, repeats: bool) -> tuple[Integers, Integers, Integers]:
+def _offered(
+    edges: Floats, lengths: Floats, repeats: bool
+) -> tuple[Integers, Integers, Integers]:
     """For each shift that fits: which length it has, and its first and last edge."""
     span = edges[-1] - edges[0]
     marks = np.append(edges, edges[1:] + span) if repeats else edges

@@ -96,7 +96,9 @@ def staff(
     array([14., 28.,  5.,  6.])
     """
     queue, edges = with_any_staff(as_queue(queue)), as_edges(edges)
-    target = as_target(queue, within, service_level=service_level, all_busy=all_busy, blocking=blocking)
+    target = as_target(
+        queue, within, service_level=service_level, all_busy=all_busy, blocking=blocking
+    )
     _check_method(queue, method)
     origin = as_start(start, dataclasses.replace(queue, servers=math.inf))
     if origin == "periodic":
@@ -109,19 +111,31 @@ def staff(
             levels = getattr(rules, "square_root" if method == "exact" else method)()
         levels[0] = max(levels[0], least_first)
         if method == "exact":
-            levels = Search(Trials(queue, edges, cut, origin, target), levels, least_first).exact_plan()
+            levels = Search(
+                Trials(queue, edges, cut, origin, target), levels, least_first
+            ).exact_plan()
         elif queue.can_wait and not rules.busy.all():
-            trials = Trials(_markovian(queue), edges, cut, origin, target._replace(measure="all_busy", within=0))
+            trials = Trials(
+                _markovian(queue),
+                edges,
+                cut,
+                origin,
+                target._replace(measure="all_busy", within=0),
+            )
             levels = Search(trials, levels, least_first).clear_idle_periods()
     except TooLarge as reason:
-        advice = 'Try method="mol"' if method == "exact" else "Check the units of the rates"
+        advice = (
+            'Try method="mol"' if method == "exact" else "Check the units of the rates"
+        )
         raise NotApplicable(f"staff {reason}. {advice}.") from None
     return as_plan(edges, levels, repeats=origin == "periodic")
 
 
 def _check_method(queue: Queue, method: str) -> None:
     if method not in _METHODS:
-        raise ValueError(f"method must be one of {', '.join(_METHODS)}, not {method!r}.")
+        raise ValueError(
+            f"method must be one of {', '.join(_METHODS)}, not {method!r}."
+        )
     if reason := patience_objection(queue):
         raise NotApplicable(f"staff {reason}. Use an Exponential with the same mean.")
     if method == "exact" and (reason := METHODS["exact"].objection(queue)):
@@ -145,7 +159,11 @@ def _least_first(queue: Queue, start: CheckedStart) -> int:
     """The fewest servers with which the start exists."""
     if isinstance(start, Present):
         return int(max(start.counts[-1] - queue.waiting_room, 0))
-    if isinstance(start, Stationary) and not queue.patience and queue.waiting_room == math.inf:
+    if (
+        isinstance(start, Stationary)
+        and not queue.patience
+        and queue.waiting_room == math.inf
+    ):
         load = start.loads(queue)[0]
         return math.floor(load * (1 + 1e-12)) + 1 if load else 0
     return 0

@@ -38,7 +38,9 @@ def as_target(queue: Queue, within: float | None, **targets: float | None) -> Ta
         )
     ((measure, value),) = given.items()
     if not 0 <= checks.finite(value, measure) <= 1:
-        raise ValueError(f"{measure} is a probability, such as 0.8 for 80%, and cannot be {value:g}.")
+        raise ValueError(
+            f"{measure} is a probability, such as 0.8 for 80%, and cannot be {value:g}."
+        )
     if (measure == "service_level") == (within is None):
         raise ValueError(
             "service_level and within go together: that share of the arrivals starts "
@@ -51,13 +53,19 @@ def as_target(queue: Queue, within: float | None, **targets: float | None) -> Ta
             f"any staff a few will fail it. Allow a share of at least {_FINEST:g} to fail."
         )
     if allowed == 1:
-        raise ValueError(f"{measure}={value:g} asks for nothing. Give a value between 0 and 1.")
+        raise ValueError(
+            f"{measure}={value:g} asks for nothing. Give a value between 0 and 1."
+        )
     if measure == "blocking" and queue.waiting_room == np.inf:
         raise ValueError(
             "a target on blocking needs a finite waiting_room, and this queue turns nobody "
             "away. Give it one (0 for a loss system), or set a target on all_busy."
         )
-    return Target(measure, allowed, 0.0 if within is None else checks.non_negative(within, "within"))
+    return Target(
+        measure,
+        allowed,
+        0.0 if within is None else checks.non_negative(within, "within"),
+    )
 
 
 def fewest(enough: Callable[[Integers], Any], guess: Integers) -> Integers:
@@ -77,5 +85,10 @@ def fewest(enough: Callable[[Integers], Any], guess: Integers) -> Integers:
         short, ample = np.where(passed, short, trial), np.where(passed, trial, ample)
         if (ample == short + 1).all():
             return ample
-        downward = np.where(short < 0, np.maximum(ample - stride, 0), (short + ample + 1) // 2)
-        trial, stride = np.where(ample < 0, short + stride, downward), min(2 * stride, MAX_SERVERS // 16)
+        downward = np.where(
+            short < 0, np.maximum(ample - stride, 0), (short + ample + 1) // 2
+        )
+        trial, stride = (
+            np.where(ample < 0, short + stride, downward),
+            min(2 * stride, MAX_SERVERS // 16),
+        )

@@ -43,16 +43,30 @@ class Trials:
     """Judges plans for one queue, start and target. A plan is its `levels` by period."""
 
     def __init__(
-        self, queue: Queue, edges: Floats, cut: Panels, start: CheckedStart, target: Target
+        self,
+        queue: Queue,
+        edges: Floats,
+        cut: Panels,
+        start: CheckedStart,
+        target: Target,
     ) -> None:
-        self.queue, self.edges, self.start, self.target = with_any_staff(queue), edges, start, target
+        self.queue, self.edges, self.start, self.target = (
+            with_any_staff(queue),
+            edges,
+            start,
+            target,
+        )
         self.repeats = start == "periodic"
         self.periods = len(edges) - 1
         self.busy = cut.totals(self.periods) > 0
         self._cut = cut
         # The staff that a period's arrivals may meet while they wait.
-        onward = np.append(edges[:-1], edges[:-1] + (edges[-1] - edges[0] if self.repeats else np.inf))
-        self._reach = np.searchsorted(onward, edges[1:] + target.within * self.busy * (1 - 1e-12))
+        onward = np.append(
+            edges[:-1], edges[:-1] + (edges[-1] - edges[0] if self.repeats else np.inf)
+        )
+        self._reach = np.searchsorted(
+            onward, edges[1:] + target.within * self.busy * (1 - 1e-12)
+        )
         self._reach = np.maximum(self._reach, np.arange(self.periods) + 1)
         self._solved: dict[tuple[int, ...], tuple[Floats, float, Floats]] = {}
         self._origins: dict[tuple[int, ...], Floats | None] = {}
@@ -63,7 +77,11 @@ class Trials:
         """The law at the first edge, or None if the plan repeats and is overloaded."""
         key = tuple(levels if self.repeats else levels[:1])
         if key not in self._origins:
-            self._origins[key] = self._cycle(levels) if self.repeats else self._law_at_first_edge(levels[:1])
+            self._origins[key] = (
+                self._cycle(levels)
+                if self.repeats
+                else self._law_at_first_edge(levels[:1])
+            )
         return self._origins[key]
 
     def entering(self, levels: Integers, period: int, law: Floats) -> Floats:
@@ -74,11 +92,16 @@ class Trials:
 
     def step(self, levels: Integers, period: int, law: Floats) -> tuple[bool, Floats]:
         """Whether a period that begins with `law` does its duty, and the law it leaves."""
-        key = (period, *levels.take(range(period, self._reach[period]), mode="wrap").tolist())
+        key = (
+            period,
+            *levels.take(range(period, self._reach[period]), mode="wrap").tolist(),
+        )
         if key not in self._solved or not _same(self._solved[key][0], law):
             self._solved[key] = (law, *self._solve(levels, period, law))
         _, failing, final = self._solved[key]
-        return failing <= (self.target.allowed if self.busy[period] else LEFT_WAITING), final
+        return failing <= (
+            self.target.allowed if self.busy[period] else LEFT_WAITING
+        ), final
 
     def _staffed(self, levels: Integers) -> Queue:
         plan = as_plan(self.edges[: len(levels) + 1], levels, repeats=self.repeats)
@@ -86,15 +109,23 @@ class Trials:
 
     def _law_at_first_edge(self, levels: Integers) -> Floats:
         queue = self._staffed(levels)
-        return transient.solve(queue, self.edges[:1], self.start, 10 * _TOLERANCE, by_state=True).rows[0]
+        return transient.solve(
+            queue, self.edges[:1], self.start, 10 * _TOLERANCE, by_state=True
+        ).rows[0]
 
     def _cycle(self, levels: Integers) -> Floats | None:
         queue = self._staffed(levels)
-        if not queue.patience and queue.waiting_room == math.inf and utilisation(queue) >= 1 - 1e-12:
+        if (
+            not queue.patience
+            and queue.waiting_room == math.inf
+            and utilisation(queue) >= 1 - 1e-12
+        ):
             return None
         # Most changes to a plan are forgotten before its cycle ends.
         law = self._last_cycle
-        if law is None or not _same(law, self.entering(levels, self.periods, law), 10 * _TOLERANCE):
+        if law is None or not _same(
+            law, self.entering(levels, self.periods, law), 10 * _TOLERANCE
+        ):
             law = self._last_cycle = self._law_at_first_edge(levels)
         return law
 
@@ -105,33 +136,52 @@ class Trials:
     def _flow(self, servers: int) -> Propagator:
         if servers not in self._flows:
             horizon = self.edges[-1]
-            flow = Propagator(self._space.chain, horizon, _TOLERANCE / 100 / horizon, (np.zeros(1), np.array([servers])))
+            flow = Propagator(
+                self._space.chain,
+                horizon,
+                _TOLERANCE / 100 / horizon,
+                (np.zeros(1), np.array([servers])),
+            )
             check_work(flow.shift_at(0)[0], 30 * flow.jumps)
             self._flows[servers] = flow
         return self._flows[servers]
 
-    def _solve(self, levels: Integers, period: int, law: Floats) -> tuple[float, Floats]:
+    def _solve(
+        self, levels: Integers, period: int, law: Floats
+    ) -> tuple[float, Floats]:
         servers, (begin, end) = int(levels[period]), self.edges[period : period + 2]
         while True:
             if len(law) <= len(self._space.levels):
                 passage = self._flow(servers).run(law, begin, end)
-                if 1 - passage.final.sum() <= _TOLERANCE / 100 + passage.bound + passage.rounding:
+                if (
+                    1 - passage.final.sum()
+                    <= _TOLERANCE / 100 + passage.bound + passage.rounding
+                ):
                     break
             # The old states begin the new ones, so the laws that are known stay valid.
             self._resize(int(1.3 * self._space.top) + 8)
         final = np.maximum(passage.final, 0)
         final /= final.sum()
         if not self.busy[period]:
-            return final[self._space.levels > servers].sum() * self.queue.can_wait, final
+            return final[
+                self._space.levels > servers
+            ].sum() * self.queue.can_wait, final
         failures = partial(self._failures, levels, period, law)
         return averages(failures, self.queue.rate, self._cut.of(period), 1)[0, 0], final
 
-    def _failures(self, levels: Integers, period: int, law: Floats, times: Floats) -> list[Floats]:
+    def _failures(
+        self, levels: Integers, period: int, law: Floats, times: Floats
+    ) -> list[Floats]:
         servers, room = int(levels[period]), self.queue.waiting_room
         laws = self._flow(servers).run(law, self.edges[period], times[-1], times).rows
         if self.target.measure == "service_level" and room > 0:
             space = queue_space(self._staffed(levels), self._space.top)
-            return [1 - waiting.service_level(space, times, laws, self.target.within, _TOLERANCE)]
+            return [
+                1
+                - waiting.service_level(
+                    space, times, laws, self.target.within, _TOLERANCE
+                )
+            ]
         full = servers + (room if self.target.measure == "blocking" else 0)
         return [laws @ (self._space.levels >= full)]
 
