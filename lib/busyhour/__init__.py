@@ -28,6 +28,7 @@ from busyhour.model.units import in_units
 from busyhour.planning.law_fit import fit_phase_type
 from busyhour.planning.rate_fit import fit_rate
 from busyhour.planning.reading.arrivals import read_arrivals
+from busyhour.planning.staffing import staff
 from busyhour.results import Result
 
 __version__ = "0.1.0"
@@ -69,5 +70,6 @@ __all__ = [
     "read_arrivals",
     "sample_arrivals",
     "simulate",
+    "staff",
     "stationary_excess",
 ]
