@@ -26,6 +26,7 @@ from busyhour.model.start import Stationary
 from busyhour.model.systems import LossNetwork, Queue, Route
 from busyhour.model.units import in_units
 from busyhour.planning.law_fit import fit_phase_type
+from busyhour.planning.performance import performance
 from busyhour.planning.rate_fit import fit_rate
 from busyhour.planning.reading.arrivals import read_arrivals
 from busyhour.planning.staffing import staff
@@ -66,6 +67,7 @@ __all__ = [
     "load_covariance",
     "mol",
     "offered_load",
+    "performance",
     "psa",
     "read_arrivals",
     "sample_arrivals",
