@@ -29,6 +29,7 @@ from busyhour.planning.law_fit import fit_phase_type
 from busyhour.planning.performance import performance
 from busyhour.planning.rate_fit import fit_rate
 from busyhour.planning.reading.arrivals import read_arrivals
+from busyhour.planning.shifts import cover
 from busyhour.planning.staffing import staff
 from busyhour.results import Result
 
@@ -57,6 +58,7 @@ __all__ = [
     "cell_loads",
     "closure",
     "compare",
+    "cover",
     "departures",
     "erlang_b",
     "erlang_c",
