@@ -170,7 +170,7 @@ def _spread(
     table = np.bincount(day[row] * steps + index, share * counts[row], days * steps)
     shares, squares = (np.bincount(index, share**power, steps) for power in (1, 2))
     scale = np.divide(squares, shares, out=np.ones(steps), where=shares > 0)
-    return table.reshape(days, steps), scale
+    return np.asarray(table, dtype=float).reshape(days, steps), scale
 
 
 def _recorded(

@@ -89,8 +89,15 @@ def read_arrivals(
     spacing, share = _spacing(ticks)
 
     durations = roles.duration(duration)
-    evenly = share >= 0.8 and (spacing >= 5 * _MINUTE or share == 1)
-    counts = roles.count(count, needed=evenly or bool(np.isfinite(labelled).any()))
+    ties = 0.9 * len(ticks) > np.count_nonzero(np.diff(np.sort(ticks))) + 1
+    evenly = bool(np.isfinite(labelled).any()) or (
+        share >= 0.8 and spacing % _MINUTE == 0 and (spacing > _MINUTE or not ties)
+    )
+    counts = roles.count(count, evenly=evenly, ties=bool(ties))
+    if evenly and counts is None and count is None:
+        table.notes.append(
+            "The rows are evenly spaced but have no count: each is one arrival."
+        )
     data: dict[str, Any] = {"time": times, "count": np.ones(len(times), dtype=np.int64)}
     widths = np.zeros(len(times), dtype=np.int64)
     if counts is not None:

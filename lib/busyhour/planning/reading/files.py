@@ -5,6 +5,7 @@ import csv
 import datetime
 import io
 import os
+import re
 import warnings
 import zipfile
 from collections import Counter
@@ -43,8 +44,9 @@ def read_table(source: Source, names: Iterable[str]) -> Table:
         return _read_workbook(data)
     text = data if isinstance(data, str) else _decode(data, list(names))
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
-    if "\0" in text:
+    if text.startswith("%PDF") or len(re.findall("[\0-\x08]", text[:2000])) > 10:
         raise ValueError(f"the file is neither text nor an xlsx workbook. {_SAVE_AS}")
+    text = text.replace("\0", " ")
     delimiter = max(",;\t|", key=lambda mark: _fitness(text[:200_000], mark))
     if text.count(delimiter) + max(text.count("\n"), text.count("\r")) > MAX_CELLS:
         raise too_many_cells()

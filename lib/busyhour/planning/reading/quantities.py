@@ -29,7 +29,7 @@ _NUMBERS = {
         rf" *\+?(?=\{mark}?0)(?P<whole>0*|0{{1,3}}(?:(?:[{other} '’]000)+|(?:,00)+,000))"
         rf"(?:\{mark}(?P<part>0*))?(?:e(?P<sign>[+-]?)(?P<power>00?))? *"
     )
-    for mark, other in [".,", ",."]
+    for mark, other in [(".", ","), (",", ".")]
 }
 _CLOCK = re.compile(
     r" *(?:(?P<days>0+) days?,? )?(?P<first>0+):(?P<second>00)(?::(?P<third>00))?"
@@ -144,9 +144,9 @@ def _numbers(
     if len(marks) == 2:
         thousands = decimals = False
     elif whole:
-        thousands, decimals = len(plain) > 0 or (as_decimals % 1 > 0).any(), False
+        thousands, decimals = len(plain) > 0 or bool((as_decimals % 1 > 0).any()), False
     elif (plain >= 1000).any() or delimiter == ",":
-        decimals = (plain >= 1000).any() or marks == usual
+        decimals = bool((plain >= 1000).any()) or marks == usual
         thousands = not decimals
     else:
         # Thousands mark only the longest durations. Decimals mark nearly all.
@@ -166,11 +166,14 @@ def _reading(size: int, groups: list[Group], mark: str) -> Floats:
     values = np.full(size, np.nan)
     for group in groups:
         if is_number(group.shape) and (match := _NUMBERS[mark].fullmatch(group.shape)):
-            value = _value(group, match)
-            if match["whole"].strip("0"):  # 0,125 has no thousands in it.
-                value[value < 1000] = np.nan
-            power = group.number(match.span("power"))
-            values[group.rows] = value * 10.0 ** (
-                -power if match["sign"] == "-" else power
+            # The digits are scaled in one step, so that 9.71E+02 is exactly 971.
+            places = len(match["part"] or "")
+            digits = group.number(
+                (match.start(), max(match.end("whole"), match.end("part")))
             )
+            if match["whole"].strip("0"):  # 0,125 has no thousands in it.
+                digits[digits < 1000 * 10**places] = np.nan
+            sign = -1 if match["sign"] == "-" else 1
+            power = sign * group.number(match.span("power")) - places
+            values[group.rows] = digits * 10 ** power.clip(0) / 10 ** (-power).clip(0)
     return values

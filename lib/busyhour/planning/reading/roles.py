@@ -102,19 +102,28 @@ class Roles:
         fitting = [n for n in self._holding(is_duration) if self._names_duration(n)]
         return self._optional(given, "duration", fitting, _DURATIONS)
 
-    def count(self, given: str | bool | None, *, needed: bool) -> Column | None:
-        """The column of counts. If one is `needed`, its name may be unfamiliar."""
-        numeric = [n for n in self._holding(is_number) if not self._names_duration(n)]
-        fitting = [n for n in numeric if not re.search(_NOT_COUNTS, words(n))]
-        named = [
+    def count(
+        self, given: str | bool | None, *, evenly: bool, ties: bool
+    ) -> Column | None:
+        """The column of counts.
+
+        Rows that are `evenly` spaced are intervals, so some column holds their counts,
+        whatever its name or state. With `ties` they may be arrivals at rounded times.
+        """
+        numeric = self._holding(is_number)
+        fitting = [
             name
-            for name in (fitting if len(self.table.lines) > 3 else self._free())
-            if re.search("|".join(_COUNTS), words(name))
+            for name in (self._free() if evenly else numeric)
+            if not self._names_duration(name)
+            and not re.search(_NOT_COUNTS, words(name))
         ]
-        if given is None and needed and not named and fitting:
-            whole = [n for n in fitting if not self._numbers_rows(n)]
-            if whole:
-                given = self._best(whole, "count", [])
+        named = [name for name in fitting if re.search("|".join(_COUNTS), words(name))]
+        named = [name for name in named if name in numeric] or named
+        others = [n for n in fitting if n in numeric and not self._numbers_rows(n)]
+        if given is None and evenly and others and not named:
+            if ties or len(self.table.lines) < 6:
+                raise _question("count", others)
+            given = self._best(others, "count", [])
         return self._optional(given, "count", named, _COUNTS)
 
     def _optional(
@@ -139,11 +148,7 @@ class Roles:
         tiers = [[n for n in fitting if re.search(sign, _stem(n))] for sign in signs]
         best = next(filter(None, tiers), fitting)
         if len(best) > 1:
-            none = "" if role == "time" else f", or {role}=False for none"
-            raise ValueError(
-                f"the {role} could be in any of the columns {_listed(best)}. Say which, "
-                f"as in {role}={quoted(best[0])}{none}."
-            )
+            raise _question(role, best)
         return best[0]
 
     def _named(self, given: object, role: str) -> str:
@@ -190,6 +195,14 @@ class Roles:
     def _holds(self, name: str, fits: Callable[[str], bool]) -> bool:
         shapes = [shape_of(cell).lower() for cell in self.samples[name].cells]
         return 2 * sum(map(fits, shapes)) >= max(len(shapes), 1)
+
+
+def _question(role: str, names: list[str]) -> ValueError:
+    none = "" if role == "time" else f", or {role}=False if there is none"
+    return ValueError(
+        f"which column holds the {role}? It could be {_listed(names)}. "
+        f"Say so, as in {role}={quoted(names[0])}{none}."
+    )
 
 
 def _stem(name: str) -> str:
