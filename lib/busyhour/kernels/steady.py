@@ -22,20 +22,14 @@ def inverse_erlang_b(servers: Any, load: Any, remainder: Any) -> Any:
 
 
 @njit(cache=True, error_model="numpy")
-def birth_death(
-    arrival: Any,
-    service: Any,
-    abandon: Any,
-    servers: Any,
-    room: float,
-    mode: Any,
-    pmf: Any,
-) -> Any:
+def birth_death(rates: Any, room: float, mode: Any, pmf: Any) -> Any:
     """Mean, variance, mean line, P(all busy), P(full) and the highest likely state.
 
-    One column for each entry of the rates. `mode` is the most likely state, or NaN to
+    `rates` holds arrays of λ, μ, θ and s, and each entry gives a column.
+    `mode` is the most likely state, or NaN to
     skip the entry. If `pmf` has columns, they are filled.
     """
+    arrival, service, abandon, servers = rates
     out = np.zeros((6, len(arrival)))
     for i in range(len(arrival)):
         if math.isnan(mode[i]):

@@ -27,13 +27,18 @@ _MAX_TERMS = 1200
 _MAX_OUTPUTS = 48
 _WORK_PER_CALL = 2e8  # about a tenth of a second, after which Python can take Ctrl-C
 
-_inner = njit(
-    no_cpython_wrapper=True,
-    no_cfunc_wrapper=True,
-    fastmath={"reassoc", "contract"},
-    error_model="numpy",
-    _nrt=False,
-)
+# Helpers allocate nothing and are never called from Python, so they skip reference
+# counts and wrappers.
+_INNER_OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract"},
+    "error_model": "numpy",
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+_inner = njit(**_INNER_OPTIONS)
+# Numba would compile a helper once more for a plain 0 or 1.
+_ZERO, _ONE = np.int64(0), np.int64(1)
 
 
 class Moves(NamedTuple):
@@ -107,7 +112,7 @@ def advance(
                 above = middle
     numbers = np.empty((7, max(_MAX_TERMS + 2, count)))
     places = np.empty((2, max(POWERS, count)), np.int64)
-    low, high = 0, len(p)
+    low, high = int(_ZERO), len(p)
     while high - low > LANES and _norm(p, low, low + LANES) == 0:
         low += LANES
     while high - low > LANES and _norm(p, high - LANES, high) == 0:
@@ -273,7 +278,7 @@ def _sum_series(
     for j in range(degree, -1, -1):
         later = sizes[j + 1] if j < degree else 0.0
         sizes[j] = later + (2 * sizes[j] / jumps if j else 1.0)
-    ring, zero = degree + 2, spread(0.0)
+    ring, zero, final = degree + 2, spread(0.0), p[None]
     poisson[0] = math.exp(-jumps)
     for row in range(len(out)):
         chances[row] = math.exp(-jumps * fractions[row])
@@ -282,12 +287,12 @@ def _sum_series(
         store(p, i, zero)
     # The sums keep what is trimmed from the terms, so their window only grows.
     lowest, highest = low, high
-    n, slot, normed = 0, 0, -1
+    n, slot, normed = int(_ZERO), int(_ZERO), -1
     defect, rest, growth, size = 0.0, 0.0, 0.0, 1.0
     while True:
         poisson[n + 1] = poisson[n] * jumps / (n + 1)
         if poisson[n] > 1e-18 or n > jumps:
-            _add(p, 0, work, slot * width, poisson[n], low, high)
+            _add(final, int(_ZERO), work, slot * width, poisson[n], low, high)
         for row in range(len(out)):
             if chances[row] > 1e-18 or n > jumps:
                 _add(out, row * width, work, slot * width, chances[row], low, high)
@@ -333,7 +338,7 @@ def _sum_series(
         if row < ring or row >= RING:
             for i in range(low, high, LANES):
                 store(work, row * width + i, zero)
-    lowest, highest, dropped = _trim(p[None], 1, lowest, highest, budget - defect)
+    lowest, highest, dropped = _trim(final, int(_ONE), lowest, highest, budget - defect)
     return lowest, highest, n, defect + rest + dropped, ROUNDING * (jumps + 2) * growth
 
 

@@ -124,7 +124,7 @@ class SteadyQueue:
         terms += np.fmin(line, 1400 / np.fmax(np.fmin(ratio, 1), 1e-300)).sum()
         check_size(terms, _MAX_TERMS, "terms in its sums")
         sums = birth_death(
-            *self._rates, self._room, self._mode, np.empty((len(mode), 0))
+            self._rates, self._room, self._mode, np.empty((len(mode), 0))
         )
         sums[:3, self.overloaded] = math.inf
         sums[3, self.overloaded] = np.isfinite(servers[self.overloaded])
@@ -157,7 +157,7 @@ class SteadyQueue:
         except TooLarge as reason:
             raise NotApplicable(f"{method} {reason}. Ask for fewer times.") from None
         pmf = np.zeros((len(self._mode), int(columns)))
-        birth_death(*self._rates, self._room, self._mode, pmf)
+        birth_death(self._rates, self._room, self._mode, pmf)
         return pmf
 
     def _service_level(

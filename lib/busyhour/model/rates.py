@@ -151,6 +151,12 @@ class Sinusoid(Rate):
             )
         return self
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sinusoid) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash(tuple(vars(self).values()))
+
     def __repr__(self) -> str:
         phase = f", phase={self.phase:g}" if self.phase else ""
         return (

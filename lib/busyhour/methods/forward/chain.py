@@ -40,8 +40,8 @@ class Chain:
             if m.scale and not (m.rate.is_constant and m.rate(0.0) == 0)
         ]
         self.size = len(moves[0].weights)
-        varying = {id(m.rate): m.rate for m in self.moves if not m.rate.is_constant}
-        self.functions = [_ONE, *varying.values()]
+        varying = dict.fromkeys(m.rate for m in self.moves if not m.rate.is_constant)
+        self.functions: list[Rate] = [_ONE, *varying]
 
     def generator(self, time: float) -> Any:
         """A(time), as a sparse matrix that acts on row vectors."""
@@ -68,10 +68,10 @@ class Chain:
         sources = np.full((count, width), -1, np.int32)
         leaving = np.zeros((len(self.functions), width))
         function, scale, reach = np.zeros(count, np.int64), np.zeros(count), 1
-        index = {id(rate): k for k, rate in enumerate(self.functions)}
+        index = {rate: k for k, rate in enumerate(self.functions)}
         for m, move in enumerate(self.moves):
             constant = move.rate.is_constant
-            function[m] = 0 if constant else index[id(move.rate)]
+            function[m] = 0 if constant else index[move.rate]
             scale[m] = move.scale * (move.rate(0.0) if constant else 1)
             origins = _sources(move)
             targets = move.targets[origins]

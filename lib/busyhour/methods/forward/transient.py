@@ -1,6 +1,5 @@
 """The law of a system over time, from any kind of start, to a tolerance."""
 
-import dataclasses
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -263,10 +262,10 @@ def frozen(queue: Queue, time: float, load: float) -> Queue:
     """The queue with everything held as it is at `time`, under an offered `load`."""
     service = phases_of(queue.service).at(time)
     abandon = abandonment_rate(queue, np.array([time]))[0]
-    return dataclasses.replace(
-        queue,
+    return Queue(
         arrivals=load / service.mean,
         service=service,
         servers=queue.servers_at(time),
+        waiting_room=queue.waiting_room,
         patience=Exponential(rate=abandon) if abandon else None,
     )

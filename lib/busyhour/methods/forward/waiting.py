@@ -29,7 +29,7 @@ def service_level(
     closed = (firsts == lasts) & in_closed_form
     served = np.empty(len(times))
     for shift in np.unique(firsts[closed]):
-        chosen, servers = closed & (firsts == shift), staff[shift]
+        chosen, servers = closed & (firsts == shift), float(staff[shift])
         chances = (levels < servers).astype(float)
         if places := np.count_nonzero(
             (levels >= servers) & (levels < servers + queue.waiting_room)
@@ -39,7 +39,7 @@ def service_level(
                 abandonment_rate(queue, times[:1])[0],
             )
             chances[int(servers) :][:places] = served_in_time(
-                places, drain, abandon, within
+                int(places), drain, abandon, within
             )
         served[chosen] = laws[chosen] @ chances
     if not closed.all():
