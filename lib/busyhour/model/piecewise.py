@@ -81,6 +81,7 @@ def fit(
     """
     sampled = function(samples)
     horizon = breaks[-1]
+    tolerance = max(tolerance, 4 * _EPS * np.abs(sampled).max(initial=0))
     left, right = breaks[:-1], breaks[1:]
     lefts, rows, error, accepted = [], [], 0.0, 0
     while len(left):

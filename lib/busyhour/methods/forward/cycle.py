@@ -93,7 +93,7 @@ def limiting_cycle(
 
     # A residual is magnified by the number of periods that the chain takes to forget
     # it, and it takes longest to forget the difference between full and empty.
-    full = space.levels == int(space.levels[-1] * (0.75 if cut else 1))
+    full = space.levels == int(space.levels.max() * (0.75 if cut else 1))
     response, converged = solve(full / full.sum() - np.eye(1, size)[0], 1e-4)
     memory = 2 * max(np.abs(response).sum(), 1.0) if converged else np.inf
     target = max(tol / (16 * memory), ROUNDING)

@@ -37,12 +37,11 @@ def first_extent(
 ) -> Extent:
     """An extent that is likely to do, from a start with at most `highest` present."""
     capacity = max(queue.shifts(horizon)[1].max() + queue.waiting_room, highest)
-    if capacity <= (20_000 if getattr(queue.service, "phases", 1) == 1 else 32):
+    if capacity <= (256 if getattr(queue.service, "phases", 1) == 1 else 32):
         return Extent(int(capacity), capacity)
     peak = _fluid_peak(queue, horizon, highest) if horizon else highest
-    return Extent(
-        int(min(peak + 7 * math.sqrt(peak) + 12 + tail, capacity, 1e18)), capacity
-    )
+    top = peak + 7 * math.sqrt(peak) + 12 + tail
+    return Extent(int(min(capacity if capacity < 1.2 * top else top, 1e18)), capacity)
 
 
 def _fluid_peak(queue: Queue, horizon: float, level: float) -> float:

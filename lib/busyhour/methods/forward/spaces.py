@@ -1,8 +1,4 @@
-"""The states of each kind of system, and the moves between them.
-
-States are sorted by level, the number in the system. So a space that is cut off at
-some level is the beginning of any that is cut off higher.
-"""
+"""The states of each kind of system, and the moves between them."""
 
 import math
 from abc import ABC, abstractmethod
@@ -30,7 +26,7 @@ from busyhour.model.systems import LossNetwork, Queue
 
 
 class Space(ABC):
-    """The states of a system, each with its level."""
+    """The states of a system, each with its level: the number in the system."""
 
     levels: Integers
 
@@ -42,18 +38,12 @@ class Space(ABC):
     def fresh(self, present: Present) -> Floats:
         """The law of the state when customers have just begun service."""
 
-    def by_level(self, rows: Floats) -> Floats:
-        """Sum each row over the states of each level."""
-        firsts = np.searchsorted(self.levels, np.arange(self.levels[-1] + 1))
-        return (
-            rows
-            if len(firsts) == len(self.levels)
-            else np.add.reduceat(rows, firsts, axis=-1)
-        )
-
 
 class QueueSpace(Space):
-    """The states of a queue up to the level `top`. Arrivals beyond it are lost."""
+    """The states of a queue up to the level `top`. Arrivals beyond it are lost.
+
+    States are sorted by level, so a space is the beginning of any with a higher top.
+    """
 
     def __init__(self, queue: Queue, top: int) -> None:
         self.queue, self.top = queue, top
@@ -62,6 +52,15 @@ class QueueSpace(Space):
     def chain(self, servers: float) -> Chain:
         admits = self.levels < servers + self.queue.waiting_room
         return Chain([*self._arrivals(servers, admits), *self._progress(servers)])
+
+    def by_level(self, rows: Floats) -> Floats:
+        """Sum each row over the states of each level."""
+        firsts = np.searchsorted(self.levels, np.arange(self.levels[-1] + 1))
+        return (
+            rows
+            if len(firsts) == len(self.levels)
+            else np.add.reduceat(rows, firsts, axis=-1)
+        )
 
     def draining(self, servers: float) -> Chain:
         """The generator of those already present, whom later arrivals do not delay."""
@@ -106,8 +105,7 @@ class _Lattice(Space):
     counts: Any
 
     def _set_states(self, counts: Any) -> None:
-        self.counts = counts[np.argsort(counts.sum(axis=1), kind="stable")]
-        self.levels = self.counts.sum(axis=1, dtype=np.int64)
+        self.counts, self.levels = counts, counts.sum(axis=1, dtype=np.int64)
 
     @cached_property
     def _lookup(self) -> tuple[Integers, Integers, Integers]:
@@ -180,6 +178,7 @@ class PhaseSpace(QueueSpace, _Lattice):
         seats = int(min(queue.servers_at(0.0), top)) if queue.can_wait else top
         check_states(*self.size_of(queue, top))
         serving = enumerate_counts(np.ones((1, phases), np.int64), [seats])
+        serving = serving[np.argsort(serving.sum(axis=1), kind="stable")]
         full = serving[serving.sum(axis=1) == seats]
         waiting = np.repeat(
             np.arange(top - seats + 1), [len(serving)] + [len(full)] * (top - seats)
