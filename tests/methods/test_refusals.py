@@ -43,7 +43,7 @@ def test_a_method_that_does_not_fit_names_one_that_does(queue, cause):
         (bh.Queue(1e12, UNIT, 5), [20], "states"),
         (
             bh.Queue(1e4, UNIT, 10_000, 0),
-            np.linspace(0, 1, 10**5),
+            np.linspace(0, 20, 10**5),
             "1,000,100,000 output",
         ),
     ],
