@@ -1,0 +1,108 @@
+"""Integrals and extremes over time, for functions that are smooth between known breaks."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from busyhour.methods.forward.limits import check_size
+from busyhour.model.checks import Floats
+from busyhour.model.piecewise import Piecewise, fit
+from busyhour.model.rates import Rate
+
+MAX_PANELS = 500_000
+_NODES = 10
+
+
+class Panels(NamedTuple):
+    """Gauss's rule between consecutive `edges`: a row of nodes and weights for each."""
+
+    edges: Floats
+    nodes: Floats
+    weights: Floats
+
+    def integrals(self, values: Floats) -> Floats:
+        """The integral over each panel, from the values at ``nodes.ravel()``."""
+        shaped = values.reshape(*self.nodes.shape, *values.shape[1:])
+        return np.asarray(np.einsum("pn,pn...->p...", self.weights, shaped))
+
+    def running(self, values: Floats, times: Floats) -> Floats:
+        """The integral from 0 to each of `times`, which are among the edges."""
+        totals = np.insert(np.cumsum(self.integrals(values), axis=0), 0, 0, axis=0)
+        return np.asarray(totals[np.searchsorted(self.edges, times)])
+
+
+def panels(edges: Floats, parts: Floats | float = 1) -> Panels:
+    """Cut each interval between `edges` into at least `parts` equal panels."""
+    needed = np.maximum(np.ceil(np.broadcast_to(parts, len(edges) - 1)), 1)
+    check_size(needed.sum(), MAX_PANELS, "panels in its integral over time")
+    counts = needed.astype(int)
+    place = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    widths = np.repeat(np.diff(edges) / counts, counts)
+    edges = np.unique(np.append(np.repeat(edges[:-1], counts) + place * widths, edges))
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    halves = np.diff(edges)[:, None] / 2
+    points = np.minimum(edges[:-1, None] + halves * (nodes + 1), edges[1:, None])
+    return Panels(edges, points, halves * weights)
+
+
+def breaks_of(functions: Iterable[Rate], horizon: float) -> Floats:
+    """Times from 0 to `horizon` between which each function is a polynomial."""
+    breaks = [_polynomial(function, horizon).breaks for function in functions]
+    return np.unique(np.minimum(np.concatenate([[0, horizon], *breaks]), horizon))
+
+
+def follow(
+    solve: Callable[[Floats], Floats], breaks: Floats, tolerance: float
+) -> Piecewise:
+    """Polynomial pieces for a curve that `solve` computes at sorted times."""
+
+    def at(times: Floats) -> Floats:
+        ordered, order = np.unique(times, return_inverse=True)
+        return solve(ordered)[order]
+
+    return fit(at, breaks, (breaks[:-1] + breaks[1:]) / 2, tolerance)
+
+
+def turning_points(curve: Any, horizon: float) -> Floats:
+    """Times from 0 to `horizon` between which a `PPoly` is smooth and monotone."""
+    turns = curve.derivative().roots(discontinuity=False, extrapolate=False)
+    points = np.concatenate([curve.x, turns[np.isfinite(turns)]])
+    return np.unique(np.clip(points, 0, horizon))
+
+
+def supremum(function: Rate, horizon: float) -> float:
+    """The largest value of a function on [0, horizon]."""
+    curve = _polynomial(function, horizon).ppoly()
+    values = _both_sides(curve, turning_points(curve, horizon))
+    return float(max(values.max(), function(horizon)))
+
+
+def steepest(function: Rate, horizon: float) -> float:
+    """The largest size of a function's slope on [0, horizon]; infinite if it jumps."""
+    curve = _polynomial(function, horizon).ppoly()
+    sides = _both_sides(curve, curve.x[curve.x < horizon])
+    if np.ptp(sides, axis=1).max(initial=0) > 1e-7 * supremum(function, horizon):
+        return np.inf
+    slope = curve.derivative()
+    return float(np.abs(_both_sides(slope, turning_points(slope, horizon))).max())
+
+
+def variation(function: Rate, times: Floats) -> Floats:
+    """How far a function has risen and fallen in all, from 0 to each of `times`."""
+    curve = _polynomial(function, times[-1]).ppoly()
+    points = np.union1d(turning_points(curve, times[-1]), times)
+    sides = _both_sides(curve, points)
+    sides[-1, 1] = function(times[-1])
+    totals = np.cumsum(np.abs(np.diff(sides.ravel(), prepend=sides[0, 0])))[1::2]
+    return np.asarray(totals[np.searchsorted(points, times)])
+
+
+def _polynomial(function: Rate, horizon: float) -> Piecewise:
+    horizon = horizon or 1e-9
+    size = np.abs(function(np.linspace(0, horizon, 101))).max()
+    return function.polynomial(horizon, 1e-11 * (size or 1))
+
+
+def _both_sides(curve: Any, points: Floats) -> Floats:
+    return np.column_stack([curve(np.nextafter(points, 0)), curve(points)])
