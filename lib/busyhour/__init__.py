@@ -9,6 +9,7 @@ from busyhour.methods.bandwidth import bandwidth
 from busyhour.methods.cells import cell_loads
 from busyhour.methods.closure import closure
 from busyhour.methods.compare import Comparison, compare
+from busyhour.methods.discrete_time import discrete_time, discrete_time_bound
 from busyhour.methods.erlang import erlang_b, erlang_c
 from busyhour.methods.exact import exact
 from busyhour.methods.excess import stationary_excess
@@ -60,6 +61,8 @@ __all__ = [
     "compare",
     "cover",
     "departures",
+    "discrete_time",
+    "discrete_time_bound",
     "erlang_b",
     "erlang_c",
     "exact",
