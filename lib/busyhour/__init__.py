@@ -6,6 +6,7 @@ Describe a system once, hand it to any method, and get the same kind of result b
 from busyhour.errors import NotApplicable
 from busyhour.methods.arrivals import sample_arrivals
 from busyhour.methods.bandwidth import bandwidth
+from busyhour.methods.blocking import blocking_measures
 from busyhour.methods.cells import cell_loads
 from busyhour.methods.closure import closure
 from busyhour.methods.compare import Comparison, compare
@@ -56,6 +57,7 @@ __all__ = [
     "Stationary",
     "Steps",
     "bandwidth",
+    "blocking_measures",
     "cell_loads",
     "closure",
     "compare",
