@@ -16,6 +16,7 @@ from busyhour.methods.exact import exact
 from busyhour.methods.excess import stationary_excess
 from busyhour.methods.infinite_server import departures, load_covariance
 from busyhour.methods.mol import mol
+from busyhour.methods.mol_error import mol_error
 from busyhour.methods.offered_load import offered_load
 from busyhour.methods.psa import psa
 from busyhour.methods.simulation.simulate import simulate
@@ -73,6 +74,7 @@ __all__ = [
     "in_units",
     "load_covariance",
     "mol",
+    "mol_error",
     "offered_load",
     "performance",
     "psa",
