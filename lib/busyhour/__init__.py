@@ -16,6 +16,7 @@ from busyhour.methods.exact import exact
 from busyhour.methods.excess import stationary_excess
 from busyhour.methods.infinite_server import departures, load_covariance
 from busyhour.methods.mol import mol
+from busyhour.methods.mol_bounds import mol_bounds
 from busyhour.methods.mol_error import mol_error
 from busyhour.methods.offered_load import offered_load
 from busyhour.methods.psa import psa
@@ -74,6 +75,7 @@ __all__ = [
     "in_units",
     "load_covariance",
     "mol",
+    "mol_bounds",
     "mol_error",
     "offered_load",
     "performance",
