@@ -24,7 +24,6 @@ TABLE_1 = {
     (3, 0.8): ("0.155", "0.59", "3.1", "13.0"),
     (3, 0.9): ("0.154", "1.21", "1.5", "12.7"),
 }
-TABLE_1_ONE_SERVER = ("0", "0", "0", "0")
 
 # The worked example beside Table 1: three servers at 60% utilisation.
 EXAMPLE = {"calculated": "4.308", "correction": "0.070", "corrected": "4.378"}
