@@ -12,6 +12,7 @@ from busyhour.model import checks
 from busyhour.model.checks import Floats
 from busyhour.model.curves import RateLike
 from busyhour.model.observed import Observed
+from busyhour.model.servers import as_servers
 from busyhour.model.start import Start
 from busyhour.model.systems import Queue
 from busyhour.planning.periods import Panels, as_edges, averages, panels
@@ -74,13 +75,13 @@ def performance(
     >>> calls = bh.Queue(bh.Steps([0, 1, 2], [20, 45, 20]), bh.Exponential(rate=10))
     >>> report = bh.performance(calls, [0, 1, 2, 3], servers=3, within=0.05)
     >>> report["service_level"].round(2).tolist()
-    [0.83, 0.12, 0.09]
+    [0.82, 0.17, 0.14]
     """
     import pandas as pd
 
     queue, edges = as_queue(queue), as_edges(edges)
     if servers is not None:
-        queue = dataclasses.replace(queue, servers=servers)
+        queue = dataclasses.replace(queue, servers=as_servers(servers))
     if method not in METHODS:
         raise ValueError(
             f"there is no method {method!r}, only {', '.join(sorted(METHODS))}."

@@ -1,6 +1,7 @@
 """Staffing rules that judge each period by a steady state."""
 
 import dataclasses
+import itertools
 import math
 
 import numpy as np
@@ -113,7 +114,7 @@ class Rules:
         for _ in range(3):
             loads, closer = self._load(times), []
             ends = np.searchsorted(times, self.edges)
-            for period, (first, last) in enumerate(zip(ends, ends[1:], strict=False)):
+            for period, (first, last) in enumerate(itertools.pairwise(ends)):
                 best = first + loads[first : last + 1].argmax()
                 peaks[period] = max(peaks[period], loads[best])
                 closer.append(

@@ -16,12 +16,15 @@ from busyhour.planning.targets import fewest
 from busyhour.planning.trials import Trials
 from busyhour.progress import progress
 
+_EMPTY = np.ones(1)
+
 
 class Search:
     """Improves `levels` in place. The first may not fall below `least_first`."""
 
     def __init__(self, trials: Trials, levels: Integers, least_first: int) -> None:
         self.trials, self.levels, self.least_first = trials, levels.copy(), least_first
+        self.idle = np.flatnonzero(~trials.busy).tolist()
 
     def exact_plan(self) -> Integers:
         """A plan that meets the target, and in which no busy period can lose a server."""
@@ -31,42 +34,52 @@ class Search:
             seen: set[tuple[int, ...]] = set()
             while tuple(self.levels) not in seen:
                 seen.add(tuple(self.levels))
-                for period in np.flatnonzero(self.trials.busy):
+                for period in np.flatnonzero(self.trials.busy).tolist():
                     while self._can_spare(period):
                         self.levels[period] -= 1
                     report(1 - (2 - period / len(self.levels)) / 2 ** (len(seen) + 1))
                 self._mend()
         return self.levels
 
-    def clear_idle_periods(self) -> Integers:
-        """Give each period without arrivals the fewest servers that empty its line."""
+    def with_idle_periods_cleared(self) -> Integers:
+        """The same plan, but with the fewest servers that empty each idle period's line."""
+        if self.trials.repeats:
+            # A cycle is dear to solve, so come close to the answer without one.
+            for period in self.idle:
+                self._settle(period, partial(self._passes, period, origin=_EMPTY))
+        self._clear_idle_periods()
+        return self.levels
+
+    def _clear_idle_periods(self) -> None:
         seen: set[tuple[int, ...]] = set()
         while tuple(self.levels) not in seen:
             seen.add(tuple(self.levels))
-            for period in np.flatnonzero(~self.trials.busy):
+            for period in self.idle:
                 self._settle(period, partial(self._passes, period))
-        return self.levels
 
     def _sweep(self, report: Callable[[float], None]) -> None:
         """Staff each period in turn, as if its level would hold from then on."""
-        guess, law = self.levels.copy(), np.ones(1)
+        law = _EMPTY
 
-        def held(period: int, servers: int) -> tuple[bool, Floats]:
-            levels = np.full(len(guess), servers)
+        def held(period: int, levels: Integers) -> tuple[bool, Floats]:
+            levels = np.full(len(levels), levels[period])
             origin = (
                 None if period or self.trials.repeats else self.trials.origin(levels)
             )
             return self.trials.step(levels, period, law if origin is None else origin)
 
-        for period in range(len(guess)):
-            self._settle(period, lambda levels, k=period: held(k, levels[k])[0])  # type: ignore[misc]
-            _, law = held(period, self.levels[period])
-            report(period / len(guess))
+        def passes(period: int, levels: Integers) -> bool:
+            return held(period, levels)[0]
+
+        for period in range(len(self.levels)):
+            self._settle(period, partial(passes, period))
+            _, law = held(period, self.levels)
+            report(period / len(self.levels))
 
     def _mend(self) -> None:
         """Add servers to the periods that miss the target, until none does."""
         while True:
-            self.clear_idle_periods()
+            self._clear_idle_periods()
             missing = self.trials.busy.copy()
             if (law := self.trials.origin(self.levels)) is not None:
                 for period in range(len(missing)):
@@ -80,14 +93,10 @@ class Search:
         trials, fewer = self.trials, self._with(period, self.levels[period] - 1)
         if fewer[period] < 0 or fewer[0] < self.least_first:
             return False
-        if (
-            trials.repeats
-            and not trials.queue.patience
-            and trials.queue.waiting_room == math.inf
-        ):
-            # Here fewer servers can only lengthen the line, so the old cycle flatters them.
-            if not self._passes(period, fewer, trials.origin(self.levels)):
-                return False
+        # If nobody is lost, fewer servers lengthen the line, so the old start flatters them.
+        lossless = not trials.queue.patience and trials.queue.waiting_room == math.inf
+        if lossless and not self._passes(period, fewer, trials.origin(self.levels)):
+            return False
         if not self._passes(period, fewer):
             return False
         law = trials.origin(fewer)

@@ -91,9 +91,9 @@ def staff(
 
     >>> calls = bh.Queue(bh.Steps([0, 1, 2, 3], [20, 45, 5, 0]), bh.Exponential(rate=2))
     >>> bh.staff(calls, [0, 1, 2, 3, 4], all_busy=0.2).values
-    array([11., 24., 15.,  3.])
+    array([10., 22., 18.,  5.])
     >>> bh.staff(calls, [0, 1, 2, 3, 4], all_busy=0.2, method="sipp").values
-    array([14., 28.,  5.,  6.])
+    array([14., 28.,  5., 12.])
     """
     queue, edges = with_any_staff(as_queue(queue)), as_edges(edges)
     target = as_target(
@@ -108,7 +108,7 @@ def staff(
         rules = Rules(queue, edges, cut, origin, target)
         levels = np.zeros(len(edges) - 1, np.int64)
         if rules.busy.any():
-            levels = getattr(rules, "square_root" if method == "exact" else method)()
+            levels = getattr(rules, "mol" if method == "exact" else method)()
         levels[0] = max(levels[0], least_first)
         if method == "exact":
             levels = Search(
@@ -122,7 +122,7 @@ def staff(
                 origin,
                 target._replace(measure="all_busy", within=0),
             )
-            levels = Search(trials, levels, least_first).clear_idle_periods()
+            levels = Search(trials, levels, least_first).with_idle_periods_cleared()
     except TooLarge as reason:
         advice = (
             'Try method="mol"' if method == "exact" else "Check the units of the rates"
