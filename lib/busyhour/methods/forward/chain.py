@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from busyhour.kernels.lanes import LANES
-from busyhour.kernels.uniformization import Moves
+from busyhour.kernels.series import Moves
 from busyhour.model.checks import Floats, Integers
 from busyhour.model.rates import Constant, Rate
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from busyhour.kernels.uniformization import ROUNDING
+from busyhour.kernels.series import ROUNDING
 from busyhour.methods.forward.limits import MAX_ENTRIES
 from busyhour.methods.forward.propagator import Propagator
 from busyhour.methods.forward.sizing import average, check_work

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from busyhour.kernels.lanes import LANES
-from busyhour.kernels.uniformization import POWERS, RING, Pieces, advance
+from busyhour.kernels.series import RING
+from busyhour.kernels.step_plan import POWERS, Pieces
+from busyhour.kernels.uniformization import advance
 from busyhour.methods.forward.chain import Chain, aligned_zeros
 from busyhour.model.checks import Floats
 

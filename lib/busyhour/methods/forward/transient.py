@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from busyhour.kernels.uniformization import ROUNDING
+from busyhour.kernels.series import ROUNDING
 from busyhour.methods.forward import spaces
 from busyhour.methods.forward.cycle import limiting_cycle
 from busyhour.methods.forward.limits import check_cells, check_states
