@@ -1,0 +1,58 @@
+"""How much rougher than Poisson traffic a stream of arrivals looks to its servers."""
+
+from functools import partial
+
+import numpy as np
+
+from busyhour.errors import NotApplicable
+from busyhour.methods.convolution import reach, survival
+from busyhour.methods.offered_load import offered_load
+from busyhour.methods.tracing import quadrature, trace
+from busyhour.model import checks
+from busyhour.model.rates import common_period
+from busyhour.model.systems import Queue
+
+
+def peakedness(queue: Queue, *, arrival_scv: float | None = None) -> float:
+    r"""The variance over the mean of the number in service, with unlimited servers.
+
+    A periodic queue is seen at a time U that is uniform over its cycle. Then exactly
+
+    .. math:: z = 1 + \frac{\operatorname{Var} m(U)}{E\, m(U)}.
+
+    With `arrival_scv` it is instead the heavy-traffic formula for any stationary
+    stream, Davis, Massey and Whitt (1995), eq. (16), here for any mean service time:
+
+    .. math:: z = 1 + \frac{c_A^2 - 1}{E[S]} \int_0^\infty P(S > u)^2\,du.
+
+    Parameters
+    ----------
+    queue
+        Its rates must repeat or be constant. Its servers are ignored, and with
+        `arrival_scv` so is its arrival rate.
+    arrival_scv
+        The variance over the mean of the count of arrivals in a long interval: for a
+        renewal process, the SCV of the gaps. For a periodic Poisson process it is 1,
+        so the second formula cannot see a cycle.
+
+    Examples
+    --------
+    >>> queue = bh.Queue(bh.Sinusoid(10, 5, angular_frequency=1), bh.Exponential(mean=1))
+    >>> round(bh.peakedness(queue), 6), round(bh.peakedness(queue, arrival_scv=3), 6)
+    (1.625, 2.0)
+    """
+    if not isinstance(queue, Queue):
+        raise NotApplicable(f"peakedness needs a Queue, not {queue!r:.80}.")
+    law = queue.service
+    if arrival_scv is not None:
+        excess = checks.non_negative(arrival_scv, "arrival_scv") - 1
+        tail, weights = quadrature(survival(law, reach(law, lambda _: 1)))
+        return float(1 + excess * (weights @ tail**2) / law.mean)
+    period = common_period([queue.rate, *law.functions])
+    if period is None:
+        return 1.0
+    cycle = trace(partial(offered_load, queue, start="periodic"), queue, period, 1e-9)
+    load, weights = quadrature(cycle)
+    mean = np.average(load, weights=weights)
+    variance = np.average((load - mean) ** 2, weights=weights)
+    return float(1 + variance / mean) if mean > 0 else 1.0
