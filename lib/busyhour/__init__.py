@@ -31,6 +31,7 @@ from busyhour.model.systems import LossNetwork, Queue, Route
 from busyhour.model.units import in_units
 from busyhour.planning.law_fit import fit_phase_type
 from busyhour.planning.performance import performance
+from busyhour.planning.profit import profit, sorted_load
 from busyhour.planning.rate_fit import fit_rate
 from busyhour.planning.reading.arrivals import read_arrivals
 from busyhour.planning.shifts import cover
@@ -79,10 +80,12 @@ __all__ = [
     "mol_error",
     "offered_load",
     "performance",
+    "profit",
     "psa",
     "read_arrivals",
     "sample_arrivals",
     "simulate",
+    "sorted_load",
     "staff",
     "stationary_excess",
 ]
