@@ -19,6 +19,7 @@ from busyhour.methods.mol import mol
 from busyhour.methods.mol_bounds import mol_bounds
 from busyhour.methods.mol_error import mol_error
 from busyhour.methods.offered_load import offered_load
+from busyhour.methods.peakedness import peakedness
 from busyhour.methods.psa import psa
 from busyhour.methods.simulation.simulate import simulate
 from busyhour.model.curves import Curve
@@ -79,6 +80,7 @@ __all__ = [
     "mol_bounds",
     "mol_error",
     "offered_load",
+    "peakedness",
     "performance",
     "profit",
     "psa",
