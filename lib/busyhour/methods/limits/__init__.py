@@ -1,0 +1,1 @@
+"""Limits of a queue that is made faster or larger: fluid, diffusion, acceleration."""

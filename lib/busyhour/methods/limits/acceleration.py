@@ -1,0 +1,196 @@
+"""Uniform acceleration of one server: the steady state, corrected for its drift."""
+
+import math
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from busyhour.errors import NotApplicable
+from busyhour.methods.forward.limits import check_cells
+from busyhour.methods.limits.fluid import has_one_server
+from busyhour.methods.limits.one_server import Flow
+from busyhour.methods.registry import as_system, method, size_limits
+from busyhour.methods.steady import is_exponential, require_stable
+from busyhour.model.checks import Floats, as_times
+from busyhour.model.start import Start, Stationary, as_start
+from busyhour.model.systems import Queue, System
+from busyhour.progress import progress
+from busyhour.results import Result
+
+_MAX_PAIRS = 1e9
+
+
+def _objection(system: System) -> str | None:
+    if not (isinstance(system, Queue) and has_one_server(system)):
+        return "needs one server, an unlimited waiting room and no abandonment"
+    if not is_exponential(system.service):
+        return f"needs exponential service, and this queue has {system.service!r}"
+    return None
+
+
+@method(_objection)
+def uniform_acceleration(
+    system: System, times: ArrayLike, *, start: Start = 0
+) -> Result:
+    r"""Correct the steady state of one server for the speed at which its load changes.
+
+    Massey (2002), Theorem 4.1, at η = 1. With ρ = λ/μ, and where `rho_star` is below 1:
+
+    .. math:: p_n \approx (1 - \rho)\rho^n + \frac{\rho'}{\mu}
+              \Big(\frac{\rho}{(1 - \rho)^2} - \frac{n(n + 1)}{2}\Big) \rho^{n - 1}.
+
+    The first term is `psa`. If both rates are multiplied by η, the error falls as 1/η².
+    Where `rho_star` is 1 or more, the mean is infinite and `all_busy` is 1: see `fluid`.
+
+    It is an expansion, and is returned as it is. It needs ρ′/μ to be small beside
+    ρ(1 − ρ)³, and otherwise can even be negative. Nor does it see the brief transient
+    after the start, a jump or an overload. At a jump or corner it takes the rates just before.
+
+    Parameters
+    ----------
+    system
+        A `Queue` with one exponential server, an unlimited room and no abandonment.
+    times, start
+        As for `exact`. The start matters only through the backlog that it leaves.
+
+    Examples
+    --------
+    >>> rising = bh.Queue(bh.Linear([0, 10], [200, 800]), bh.Exponential(rate=1000))
+    >>> for solve in (bh.psa, bh.uniform_acceleration, bh.exact):
+    ...     print(f"{solve(rising, [5]).mean[0]:.4f}")
+    1.0000
+    0.9986
+    0.9986
+    """
+    assert isinstance(system, Queue)
+    times, origin = as_times(times), as_start(start, system)
+    require_stable(system, origin)
+    flow = Flow(system, times, origin)
+    before = _just_before(flow.times)
+    arrival, service = np.maximum(flow.arrival(before), 0), flow.service(before)
+    overloaded = (
+        (flow.fluid() > 0) | (flow.spread(1, 1, 0)[1] > 0) | (arrival >= service)
+    )
+    if (stopped := (service <= 0) & (arrival == 0)).any():
+        raise NotApplicable(
+            f"uniform_acceleration needs a utilisation, and at t = {times[stopped][0]:g} both "
+            "rates are 0. Try exact or fluid."
+        )
+    service = np.where(overloaded, np.inf, service)
+    rho = arrival / service
+    drift = (flow.arrival(before, 1) - rho * flow.service(before, 1)) / service**2
+    mean = rho / (1 - rho) - drift * (1 + rho) / (1 - rho) ** 4
+    variance = rho / (1 - rho) ** 2 - drift * (1 + 4 * rho + rho**2) / (1 - rho) ** 5
+    busy = rho - drift / (1 - rho) ** 2
+    curves = {"mean": mean, "variance": variance, "queue_length": mean - busy}
+    return Result(
+        "uniform_acceleration",
+        times,
+        {
+            **{
+                name: np.where(overloaded, math.inf, curve)
+                for name, curve in curves.items()
+            },
+            "all_busy": np.where(overloaded, 1, busy),
+            "pmf": partial(_pmf, system, rho[:, None], drift[:, None], overloaded),
+        },
+    )
+
+
+def _pmf(queue: Queue, rho: Floats, drift: Floats, overloaded: Floats) -> Floats:
+    if overloaded.any():
+        raise NotApplicable(
+            f"uniform_acceleration has no pmf here: at {overloaded.sum()} of the times ρ* is 1 "
+            "or more, and every probability tends to 0. Try exact."
+        )
+    states = 3 + math.ceil(50 / -math.log(max(rho.max(), 1e-50)))
+    with size_limits("uniform_acceleration", queue):
+        check_cells(len(rho), states)
+    n = np.arange(states)
+    correction = rho**n / (1 - rho) ** 2 - n * (n + 1) / 2 * rho ** np.maximum(n - 1, 0)
+    return np.asarray((1 - rho) * rho**n + drift * correction)
+
+
+def rho_star(system: System, times: ArrayLike, *, start: Start = 0) -> Floats:
+    r"""The highest utilisation of one server over any interval that ends at each time.
+
+    .. math:: \rho^*(t) = \sup_{u < t} \int_u^t \lambda \Big/ \int_u^t \mu
+
+    Massey (2002), eq. (73). It stays above 1 until the backlog of an overload has gone,
+    long after λ/μ has fallen below 1.
+
+    Parameters
+    ----------
+    system, times
+        As for `uniform_acceleration`.
+    start
+        Those present count as arrivals at time 0. A stationary or periodic start lets the
+        intervals reach into the past.
+
+    Returns
+    -------
+    ndarray
+        One value for each time. It is infinite where there is work and no capacity.
+
+    Examples
+    --------
+    >>> rush = bh.Queue(bh.Steps([0, 1], [3, 0.5]), bh.Exponential(rate=1))
+    >>> bh.rho_star(rush, [1, 2, 5, 10]).round(6)
+    array([3.  , 1.75, 1.  , 0.75])
+    """
+    if reason := _objection(as_system(system)):
+        raise NotApplicable(f"rho_star {reason}.")
+    assert isinstance(system, Queue)
+    times, origin = as_times(times), as_start(start, system)
+    require_stable(system, origin)
+    flow = Flow(system, times, origin)
+    now, grid = flow.times, np.union1d(flow.probes()[:, :-1], flow.cuts)
+    if len(now) * len(grid) > _MAX_PAIRS:
+        raise ValueError(
+            f"rho_star would compare {len(now) * len(grid):,} intervals, and the limit is "
+            f"{_MAX_PAIRS:,.0f}. Ask for fewer times, or a shorter horizon."
+        )
+    before = _just_before(now)
+    best = np.maximum(
+        _ratio(flow.arrival(before), flow.service(before)),
+        _ratio(flow.present + flow.arrived(now), flow.capacity(now)),
+    )
+    if isinstance(origin, Stationary):
+        best = np.maximum(best, origin.loads(system)[0])
+    with progress("rho_star") as report:
+        batches = min(len(now), len(now) * (len(grid) + 32) // 1_000_000 + 1)
+        for rows in np.array_split(np.arange(len(now)), batches):
+            best[rows] = np.maximum(
+                best[rows], _highest(flow, now[rows, None], grid[None])
+            )
+            report(rows[-1] / len(now))
+    return best
+
+
+def _highest(flow: Flow, ends: Floats, starts: Floats) -> Floats:
+    """The highest ratio from any of `starts`, and then from ever closer to the best one."""
+    best, rows = np.zeros(len(ends)), np.arange(len(ends))
+    for _ in range(6):
+        # Rounding swamps the shortest intervals, whose limit is λ/μ itself.
+        long_enough = starts < ends * (1 - 1e-6)
+        ratios = _ratio(
+            (flow.arrived(ends) - flow.arrived(starts)) * long_enough,
+            flow.capacity(ends) - flow.capacity(starts),
+        )
+        best, place = np.maximum(best, ratios.max(axis=1)), ratios.argmax(axis=1)
+        starts = np.broadcast_to(starts, ratios.shape)
+        left, right = (
+            starts[rows, np.clip(place + k, 0, ratios.shape[1] - 1)] for k in (-1, 1)
+        )
+        starts = np.linspace(left, right, 17, axis=1)
+    return best
+
+
+def _ratio(work: Floats, capacity: Floats) -> Floats:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(work > 0, work / np.maximum(capacity, 0), 0.0)
+
+
+def _just_before(times: Floats) -> Floats:
+    return np.asarray(np.maximum(times - 4 * np.spacing(times), 0))

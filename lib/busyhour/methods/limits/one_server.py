@@ -1,0 +1,183 @@
+"""One fast server: the net flow, reflected at zero, and the Brownian motion around it.
+
+The fluid is X(t) less its lowest value so far, where X is arrivals less capacity. The
+diffusion is the largest rise of a Brownian motion from any time at which X was lowest:
+Massey (2002), eqs. (77) to (79). Mostly there is one such time, and the rise is Gaussian.
+Where X returns to its lowest value, or stays there, the rise is reflected.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from busyhour.methods.forward.spaces import phases_of
+from busyhour.methods.limits.normal import above_zero, expected_excess
+from busyhour.model.checks import Floats
+from busyhour.model.rates import Constant, common_period
+from busyhour.model.start import CheckedStart, Present
+from busyhour.model.systems import Queue
+
+_PROBES = 33
+_ATOMS = 400
+_TIE = 1e-12
+
+
+class Flow:
+    """The arrivals to one server and its capacity, on a clock that includes their past.
+
+    `times` are on that clock, which a periodic start sets one cycle ahead. That is enough,
+    since a stable queue empties in every cycle.
+    """
+
+    def __init__(self, queue: Queue, times: Floats, start: CheckedStart) -> None:
+        period = common_period(queue.functions) if start == "periodic" else None
+        self.times = times % period + period if period else times
+        self.present = float(start.mean) if isinstance(start, Present) else 0.0
+        self.present_variance = (
+            float(start.variance) if isinstance(start, Present) else 0.0
+        )
+        law, horizon = queue.service, self.times.max() or 1e-9
+        service = phases_of(law).exits[0] if law.functions else Constant(1 / law.mean)
+        self.arrival, self.service = (
+            rate.polynomial(horizon).ppoly() for rate in (queue.rate, service)
+        )
+        self.arrived, self.capacity = (
+            self.arrival.antiderivative(),
+            self.service.antiderivative(),
+        )
+        cuts = np.append(self.arrival.x, self.service.x)
+        self.cuts = np.union1d(cuts[cuts < horizon], [horizon])
+
+    def probes(self) -> Floats:
+        """Times that span each piece from just inside its ends, with a row for each."""
+        straight = max(len(self.arrival.c), len(self.service.c)) <= 2
+        last = np.nextafter(self.cuts[1:], 0)
+        return np.linspace(self.cuts[:-1], last, 2 if straight else _PROBES, axis=1)
+
+    def net(self, times: Floats) -> Floats:
+        """X(t), counted from the mean number at the start."""
+        return np.asarray(self.present + self.arrived(times) - self.capacity(times))
+
+    def turns(self) -> tuple[Floats, Floats]:
+        """The times from which X rises (1), falls (−1) or stays (0), and those signs."""
+        probes = self.probes()
+        arrival, service = self.arrival(probes), self.service(probes)
+        level = (np.abs(arrival - service) <= _TIE * service).all(axis=1, keepdims=True)
+        signs = np.where(level, 0.0, np.where(arrival > service, 1.0, -1.0)).ravel()
+        changes = np.flatnonzero(np.diff(signs))
+        before, after = probes.ravel()[changes], probes.ravel()[changes + 1]
+        for _ in range(48 if len(changes) else 0):
+            middle = (before + after) / 2
+            same = (self.arrival(middle) > self.service(middle)) == (signs[changes] > 0)
+            before, after = (
+                np.where(same, middle, before),
+                np.where(same, after, middle),
+            )
+        return np.append(0, after), signs[np.append(0, changes + 1)]
+
+    def fluid(self) -> Floats:
+        """The fluid at `times`."""
+        turns, _ = self.turns()
+        lowest = np.minimum.accumulate(np.minimum(self.net(turns), 0))
+        height = (
+            self.net(self.times)
+            - lowest[np.searchsorted(turns, self.times, side="right") - 1]
+        )
+        return np.asarray(np.where(height > self._slack(self.times), height, 0))
+
+    def spread(
+        self, per_arrival: float, per_service: float, initial: float
+    ) -> tuple[Floats, Floats]:
+        """The mean and variance at `times` of the diffusion, given its sources of variance."""
+
+        def clock(times: Floats) -> Floats:
+            return np.asarray(
+                per_arrival * self.arrived(times) + per_service * self.capacity(times)
+            )
+
+        turns, signs = self.turns()
+        heights, slack, ticks = self.net(turns), self._slack(turns), clock(turns)
+        lowest = np.minimum.accumulate(np.minimum(heights, 0))
+        rises, last = [_Rise.none(-initial)], np.zeros(len(turns), int)
+        for i in np.flatnonzero(
+            (heights <= lowest + slack) & np.append(True, signs[:-1] <= 0)
+        ):
+            tied = i > 0 and heights[i] >= lowest[i - 1] - slack[i]
+            if tied and ticks[i] - rises[-1].tick > 1e3 * _TIE * ticks[i]:
+                rises.append(
+                    rises[-1].reflected(ticks[i], throughout=signs[i - 1] == 0)
+                )
+            else:
+                rises.append(rises[-1] if tied else _Rise.none(ticks[i]))
+            last[i] = len(rises) - 1
+        last = np.maximum.accumulate(last)
+
+        turn, now = (
+            np.maximum(np.searchsorted(turns, self.times) - 1, 0),
+            clock(self.times),
+        )
+        height, slack = self.net(self.times) - lowest[turn], self._slack(self.times)
+        mean, variance, since = np.array([rise[:3] for rise in rises])[last[turn]].T
+        mean, variance = (
+            mean * (height > -slack),
+            np.maximum(variance + now - since, 0) * (height > -slack),
+        )
+        tied = (np.abs(height) <= slack) & (signs[turn] <= 0)
+        for i in np.unique(turn[tied]):
+            own = tied & (turn == i)
+            mean[own], variance[own] = rises[last[i]].moments(
+                now[own], throughout=signs[i] == 0
+            )
+        return mean, variance
+
+    def _slack(self, times: Floats) -> Floats:
+        """How far apart two values of X may be, and count as equal."""
+        return np.asarray(
+            _TIE * (self.present + self.arrived(times) + self.capacity(times))
+        )
+
+
+class _Rise(NamedTuple):
+    """The law of the diffusion when X was last at its lowest, and the Brownian time then."""
+
+    mean: float
+    variance: float
+    tick: float
+    atoms: Floats
+    weights: Floats
+
+    @classmethod
+    def none(cls, tick: float) -> "_Rise":
+        return cls(0.0, 0.0, tick, np.zeros(1), np.ones(1))
+
+    def moments(self, ticks: Any, *, throughout: bool) -> tuple[Floats, Floats]:
+        """Mean and variance later on, if reflected `throughout`, or else only at the end."""
+        variance = np.maximum(np.reshape(ticks, (-1, 1)) - self.tick, 0)
+        first = expected_excess(self.atoms, variance)
+        if throughout:
+            first, second = 2 * first - self.atoms, self.atoms**2 + variance
+        else:
+            second = self.atoms * first + variance * above_zero(self.atoms, variance)
+        mean = first @ self.weights
+        return mean, np.maximum(second @ self.weights - mean**2, 0)
+
+    def reflected(self, tick: float, *, throughout: bool) -> "_Rise":
+        """The same at one time, with its law on a lattice in case X comes back again."""
+        mean, variance = self.moments(tick, throughout=throughout)
+        atoms, gap = np.linspace(
+            0, mean[0] + 12 * math.sqrt(variance[0]), _ATOMS, retstep=True
+        )
+        # Rounding to the lattice adds a variance of its own.
+        step = max(tick - self.tick - gap**2 / 12, 0)
+        borders = (atoms[:-1] + gap / 2)[:, None]
+        beyond = above_zero(self.atoms - borders, step)
+        if throughout:
+            beyond += above_zero(-self.atoms - borders, step)
+        return _Rise(
+            mean[0],
+            variance[0],
+            tick,
+            atoms,
+            -np.diff(beyond @ self.weights, prepend=1, append=0),
+        )
