@@ -212,7 +212,7 @@ def test_rho_star_looks_into_the_past_that_the_start_gives():
                 bh.Queue(1, MINUTE, 2, patience=bh.Deterministic(1)),
             ],
         ),
-        (bh.diffusion, bh.Queue(1, stats.pareto(1.5))),
+        (bh.diffusion, bh.Queue(1, stats.fisk(1.5))),
         (bh.fluid, bh.Queue(1, bh.Exponential(rate=1e12), 2)),
         (bh.uniform_acceleration, bh.Queue(1, MINUTE, 2)),
     ],

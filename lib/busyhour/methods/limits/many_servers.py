@@ -124,7 +124,7 @@ def _cycle(equations: _Equations, period: float, times: Floats) -> Path:
             if (ceiling := 4 * ceiling) > 1e15:
                 raise ValueError(
                     "this queue is overloaded, so it has no periodic limit. "
- "Start from a number of customers."
+                    "Start from a number of customers."
                 )
         fluid = scipy.optimize.brentq(
             lambda q: around(q)[0] - q, 0, ceiling, xtol=1e-14 * ceiling
