@@ -15,6 +15,7 @@ from busyhour.methods.erlang import erlang_b, erlang_c
 from busyhour.methods.exact import exact
 from busyhour.methods.excess import stationary_excess
 from busyhour.methods.infinite_server import departures, load_covariance
+from busyhour.methods.limits.fluid import diffusion, fluid
 from busyhour.methods.mol import mol
 from busyhour.methods.mol_bounds import mol_bounds
 from busyhour.methods.mol_error import mol_error
@@ -67,6 +68,7 @@ __all__ = [
     "compare",
     "cover",
     "departures",
+    "diffusion",
     "discrete_time",
     "discrete_time_bound",
     "erlang_b",
@@ -74,6 +76,7 @@ __all__ = [
     "exact",
     "fit_phase_type",
     "fit_rate",
+    "fluid",
     "in_units",
     "load_covariance",
     "mol",
