@@ -15,6 +15,7 @@ from busyhour.methods.erlang import erlang_b, erlang_c
 from busyhour.methods.exact import exact
 from busyhour.methods.excess import stationary_excess
 from busyhour.methods.infinite_server import departures, load_covariance
+from busyhour.methods.limits.acceleration import rho_star, uniform_acceleration
 from busyhour.methods.limits.fluid import diffusion, fluid
 from busyhour.methods.mol import mol
 from busyhour.methods.mol_bounds import mol_bounds
@@ -88,9 +89,11 @@ __all__ = [
     "profit",
     "psa",
     "read_arrivals",
+    "rho_star",
     "sample_arrivals",
     "simulate",
     "sorted_load",
     "staff",
     "stationary_excess",
+    "uniform_acceleration",
 ]
