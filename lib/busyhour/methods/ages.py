@@ -17,7 +17,6 @@ from busyhour.methods.areas import Area, piece_at
 from busyhour.methods.convolution import (
     FARTHEST,
     convolve_periodic,
-    in_pieces,
     joined,
     reach,
     stretches,
@@ -94,7 +93,7 @@ class Ages:
         if self.earlier is None:
             return convolve_periodic(self.rate, kernel, self.times)
         times = self.times
-        pieces = in_pieces(self.rate, float(times[-1]) or 1.0)
+        pieces = self.rate.polynomial(float(times[-1]) or 1.0)
         recent = convolution(pieces, kernel, times, 0 * times, times)
         return recent + self.earlier * Area(kernel).beyond(times)
 
@@ -106,7 +105,7 @@ class Ages:
             period = common_period([self.rate]) or kernel.breaks[-1]
             span = min(oldest.max(), reach(self.law, lambda age: age / self.law.mean))
             times = times % period + period * math.ceil(span / period)
-        pieces = in_pieces(self.rate, float(times.max()) or 1.0)
+        pieces = self.rate.polynomial(float(times.max()) or 1.0)
         now, low, high = np.broadcast_arrays(times[:, None], youngest, oldest)
         means = convolution(pieces, kernel, now.ravel(), low.ravel(), high.ravel())
         area = Area(kernel)

@@ -5,7 +5,6 @@ from typing import Literal
 import numpy as np
 
 from busyhour.methods.areas import Area, piece_at
-from busyhour.methods.convolution import in_pieces
 from busyhour.model import checks
 from busyhour.model.checks import Floats
 from busyhour.model.curves import RateLike, as_rate
@@ -64,7 +63,7 @@ def sample_arrivals(
     replications = checks.whole(replications, "replications", least=1)
     if method not in ("inversion", "thinning"):
         raise ValueError(f'method must be "inversion" or "thinning", not {method!r}.')
-    envelope = in_pieces(rate, horizon)
+    envelope = rate.polynomial(horizon)
     if method == "thinning":
         envelope = Piecewise(envelope.breaks, envelope.ceiling()[:, None])
     area = Area(envelope)

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from busyhour.methods.ages import Ages
 from busyhour.methods.areas import maximum
-from busyhour.methods.convolution import in_pieces, reach, stretches
+from busyhour.methods.convolution import reach, stretches
 from busyhour.model import checks
 from busyhour.model.checks import Floats
 from busyhour.model.curves import RateLike, as_rate
@@ -76,7 +76,7 @@ class Bandwidth:
         return bound
 
     def _corners(self, age: float) -> Floats:
-        return in_pieces(self._profile, age).breaks
+        return self._profile.polynomial(age).breaks
 
     def _peak(self) -> float:
         law = self._ages.law
@@ -84,7 +84,7 @@ class Bandwidth:
             law.values[-1] if isinstance(law, Empirical) else reach(law, lambda _: 1)
         )
         return max(
-            maximum(in_pieces(self._profile, right))
+            maximum(self._profile.polynomial(right))
             for _, right in stretches(law, 0.0, float(oldest))
         )
 
