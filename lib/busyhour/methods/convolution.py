@@ -93,6 +93,12 @@ def reach(law: Law, weight: Callable[[float], float]) -> float:
     return age
 
 
+def in_pieces(rate: Rate, horizon: float) -> Piecewise:
+    """The rate until `horizon`, to within a negligible share of its size."""
+    size = rate(np.linspace(0, min(horizon, rate.period or horizon), 101)).max()
+    return rate.polynomial(horizon, 10 * _NEGLIGIBLE * size)
+
+
 def survival(law: Law, horizon: float) -> Piecewise:
     """P(S > u) in pieces, from 0 until `horizon` or until nothing is left of it."""
     if isinstance(law, Empirical):
