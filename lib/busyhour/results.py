@@ -158,7 +158,10 @@ class Result(Measures):
     def stderr(self) -> Measures:
         """From `simulate`: standard errors under the same names, as in `stderr.mean`."""
         if self._stderr is None:
-            raise MissingMeasure(f"{self.method} has no stderr: only simulate does.")
+            raise MissingMeasure(
+                f"this result of {self.method} has no stderr: only simulate gives one, "
+                "from two replications or more."
+            )
         return self._stderr
 
     def plot(

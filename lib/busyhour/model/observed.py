@@ -12,12 +12,17 @@ from busyhour.model.units import Span, as_span
 if TYPE_CHECKING:
     import pandas as pd
 
+_MAX_COUNT = 10**12
+
 
 class Observed(Immutable):
     """A real log of arrivals, for `simulate` to replay as it was.
 
-    Each interval's count is spread at random over it. Time 0 is the midnight that
-    begins the log's first day, so the clock agrees with `fit_rate`.
+    Every replication has the log's count in each interval. The arrivals are independent
+    and uniform over it, as those of a Poisson process with a steady rate are once their
+    number is known. Time 0 is the midnight that begins the log's first day, so the
+    clock agrees with the daily cycle of `fit_rate`. Service times come from the
+    system's law, and not from the log.
 
     Parameters
     ----------
@@ -47,25 +52,47 @@ class Observed(Immutable):
                 "Observed needs a DataFrame with a column named time, "
                 "as read_arrivals returns."
             )
-        if frame["time"].dtype.kind != "M" or frame["time"].isna().any():
-            raise ValueError("every entry in the column time must be a date and time.")
+        if frame.empty:
+            raise ValueError("Observed needs at least one row, and the log is empty.")
+        _check_column(frame, "time", "M", "a date and time: use pandas.to_datetime")
         tick = as_span(unit, "unit")
-        rows = frame.sort_values("time", kind="stable")
-        clock = rows["time"].dt.tz_localize(None)
-        starts = checks.vector((clock - clock.dt.normalize().min()) / tick, "time")
-        widths = rows["width"] / tick if "width" in rows else np.zeros(len(rows))
-        counts = checks.vector(rows.get("count", np.ones(len(rows))), "count")
-        checks.non_negative(checks.vector(widths, "width").min(), "a width")
-        for count in np.unique(counts):
-            checks.whole(count, "a count")
-        self._set(
-            starts=starts,
-            widths=checks.vector(widths, "width"),
-            counts=counts.astype(np.int64),
-        )
+        if not tick:
+            raise ValueError(f"unit must be longer than zero, and is {unit!r}.")
+        clock = frame["time"].dt.tz_localize(None)
+        starts = ((clock - clock.min().normalize()) / tick).to_numpy()
+        widths, counts = np.zeros(len(frame)), np.ones(len(frame))
+        if "width" in frame:
+            _check_column(frame, "width", "m", "a Timedelta: use pandas.to_timedelta")
+            widths = (frame["width"] / tick).to_numpy()
+            checks.non_negative(widths.min(), "a width")
+        if "count" in frame:
+            _check_column(frame, "count", "iuf", "a number")
+            counts = frame["count"].to_numpy(dtype=float)
+            for count in np.unique(counts):
+                if checks.whole(count, "a count") > _MAX_COUNT:
+                    raise ValueError(
+                        f"a count is {count:g}; the limit is {_MAX_COUNT:,}."
+                    )
+        order = np.argsort(starts, kind="stable")
+        arrays = starts[order], widths[order], counts[order].astype(np.int64)
+        for array in arrays:
+            array.flags.writeable = False
+        self._set(starts=arrays[0], widths=arrays[1], counts=arrays[2])
 
     def __repr__(self) -> str:
         return (
             f"Observed({self.counts.sum():,} arrivals from t = {self.starts.min():g} "
             f"to {(self.starts + self.widths).max():g})"
+        )
+
+
+def _check_column(frame: "pd.DataFrame", name: str, kinds: str, meaning: str) -> None:
+    """Refuse a column with a gap, or whose dtype is not of one of these `kinds`."""
+    column = frame[name]
+    missing = column.isna().to_numpy()
+    if missing.any() or column.dtype.kind not in kinds:
+        row = int(missing.argmax())
+        raise ValueError(
+            f"the column {name} has {column.iloc[row]!r:.80} in row {frame.index[row]}. "
+            f"Every entry must be {meaning}."
         )

@@ -6,6 +6,7 @@ So one seed gives one answer however the work is split.
 
 import math
 import os
+import uuid
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -50,7 +51,9 @@ def summaries(
                 for block in range(done + len(under_way), min(done + window, blocks)):
                     runs = min(size, replications - block * size)
                     seed = (entropy, block)
-                    under_way.append(pool.submit(_summary, summarise, plan, runs, seed))
+                    under_way.append(
+                        _submit(pool, _summary, summarise, plan, runs, seed)
+                    )
                 yield under_way[0].result()
                 under_way.popleft()
                 report((done + 1) / blocks)
@@ -59,6 +62,28 @@ def summaries(
             future.cancel()
         if executor is None:
             pool.shutdown(wait=False)
+
+
+def if_open(executor: Executor | None) -> Executor | None:
+    """The executor, unless it has been shut down since the first run."""
+    try:
+        if executor is not None:
+            _submit(executor, int).result()
+    except Exception:  # Each kind of executor has its own error for this.
+        return None
+    return executor
+
+
+def _submit(
+    pool: Executor, function: Callable[..., Any], *arguments: Any
+) -> Future[Any]:
+    # Dask names a task by its arguments, and can lose one that comes again just as the
+    # last is released. A ticket makes every task new.
+    return pool.submit(_call, uuid.uuid4().hex, function, *arguments)
+
+
+def _call(ticket: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    return function(*arguments)
 
 
 def _cores() -> int:

@@ -118,7 +118,9 @@ def simulate(
         )
 
     def again(job: Plan, summarise: Callable[..., Any]) -> Iterator[Any]:
-        return blocks.summaries(job, replications, entropy, _open(executor), summarise)
+        return blocks.summaries(
+            job, replications, entropy, blocks.if_open(executor), summarise
+        )
 
     @functools.cache
     def pmf() -> estimates.Estimate:
@@ -161,13 +163,3 @@ def _entropy(seed: Seed) -> int:
     if seed is None or isinstance(seed, np.random.Generator):
         return int.from_bytes(np.random.default_rng(seed).bytes(16), "little")
     return checks.whole(seed, "seed")
-
-
-def _open(executor: Executor | None) -> Executor | None:
-    """The executor, unless it has been shut down since the first run."""
-    try:
-        if executor is not None:
-            executor.submit(int).result()
-    except Exception:  # Each kind of executor has its own error for this.
-        return None
-    return executor
