@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
-from busyhour.model.checks import Floats, Integers
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
 # The columns of `Rates.pieces`. MASS is the integral of HIGH to the piece's end.
 BEGIN, END, LOW, HIGH, MASS, COEFFICIENTS = range(6)
