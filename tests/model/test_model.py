@@ -138,3 +138,7 @@ def test_a_system_cannot_be_changed_but_can_be_varied_and_pickled():
     assert (variant.arrivals(0), variant.service.mean, variant.servers) == (1, 1, 3)
     assert queue.interrupts
     assert not variant.interrupts
+
+
+def test_a_moment_that_does_not_exist_is_infinite():
+    assert bh.Queue(1, stats.pareto(1.5)).service.scv == math.inf

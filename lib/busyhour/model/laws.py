@@ -134,7 +134,11 @@ class Continuous(Law):
 
     def moment(self, order: int) -> float:
         law = self.distribution
-        value = float(law.mean() if order == 1 else law.moment(order))
+        if order > 2:
+            value = float(law.moment(order))
+        else:
+            # These have closed forms, where SciPy's moment would integrate and warn.
+            value = float(law.mean() ** order + (law.var() if order == 2 else 0))
         # SciPy reports a moment that does not exist as NaN or as a negative number.
         return value if value >= 0 else math.inf
 
