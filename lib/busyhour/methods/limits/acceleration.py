@@ -193,4 +193,4 @@ def _ratio(work: Floats, capacity: Floats) -> Floats:
 
 
 def _just_before(times: Floats) -> Floats:
-    return np.asarray(np.maximum(times - 4 * np.spacing(times), 0))
+    return times * (1 - 1e-12)
