@@ -35,8 +35,10 @@ parts:
       - file: notebooks/scorecard
       - file: book/rerun
       - file: book/your-data
+      - file: book/syllabus
       - file: book/teaching
       - file: book/notation
       - file: book/glossary
       - file: book/reference
+      - file: book/speed
       - file: book/bibliography

@@ -1,5 +1,6 @@
 """What is public, a line each. Run this file to record additions in public_names.txt."""
 
+import importlib
 import inspect
 import sys
 from pathlib import Path
@@ -37,6 +38,11 @@ def current():
                         )
     for path in NOTEBOOKS.glob("[0-9]*.ipynb"):
         found[path.stem] = ", ".join(["*", *sorted(defaults(nbformat.read(path, 4)))])
+    # A chapter that a reader has downloaded imports its paper's numbers.
+    for file in Path(published.__file__).parent.glob("*_[12][0-9][0-9][0-9]_*.py"):
+        module = importlib.import_module(f"busyhour.published.{file.stem}")
+        constants = sorted(filter(str.isupper, vars(module)))
+        found[module.__name__] = ", ".join(["*", *constants])
     return found
 
 

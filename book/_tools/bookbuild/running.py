@@ -3,6 +3,7 @@
 Jupyter Book's own execution is serial, and its cache ignores changes under lib/.
 """
 
+import base64
 import hashlib
 import importlib.metadata
 import os
@@ -20,6 +21,7 @@ from bookbuild import BUILD, LIB, ROOT, chapters
 from busyhour.rerun.execution import NotebookFailed, execute
 
 EXECUTED = BUILD / "executed"
+README_FIGURE = ROOT / "book" / "_static" / "busy-hour.png"
 
 # These pages read the chapters' outputs, so they run last, and beside those.
 GATHERERS = [ROOT / "notebooks" / "scorecard.ipynb", ROOT / "book" / "index.md"]
@@ -44,7 +46,7 @@ def run_book() -> None:
 
 
 def refresh(sources: list[Path]) -> None:
-    """Store new outputs in these chapters, and then in the scorecard."""
+    """Store new outputs in these chapters, the scorecard and the README's figure."""
     scorecard = GATHERERS[0]
     for batch in ([s for s in sources if s != scorecard], [scorecard]):
         for source, notebook in zip(
@@ -52,6 +54,9 @@ def refresh(sources: list[Path]) -> None:
         ):
             nbformat.write(notebook, source)
             print(f"refreshed {source.relative_to(ROOT)}", flush=True)
+    front = run(GATHERERS[1], {}, GATHERERS[1].parent)
+    figure = next(c for c in front.cells if c.cell_type == "code").outputs[0]
+    README_FIGURE.write_bytes(base64.b64decode(figure.data["image/png"]))
 
 
 def fingerprint(files: Iterable[Path], salt: str) -> str:

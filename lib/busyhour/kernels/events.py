@@ -14,7 +14,15 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from busyhour.kernels.thinning import END, Floats, Integers, Rates, find, points, value_at
+from busyhour.kernels.thinning import (
+    END,
+    Floats,
+    Integers,
+    Rates,
+    find,
+    points,
+    value_at,
+)
 
 SERVICE, PATIENCE = 0, 1
 LEAVE = -1

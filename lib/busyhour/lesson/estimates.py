@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from busyhour.lesson import say, table
+from busyhour.lesson.text import say, table
 from busyhour.model.checks import Floats
 
 ALLOWED_ERRORS = 4

@@ -37,6 +37,8 @@ def execute(
                 cwd=folder,
                 progress_bar=progress,
                 record_timing=False,
+                # A graceful stop interrupts the kernel, which may log that as an error.
+                shutdown_kernel="immediate",
                 config=Config(KernelManager=local if os.name == "posix" else {}),
             )
         except papermill.PapermillExecutionError as error:
