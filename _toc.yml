@@ -28,6 +28,7 @@ parts:
   - caption: Practice
     numbered: 1
     chapters:
+      - file: notebooks/16-which-method
       - file: notebooks/17-staffing-a-call-centre
       - file: notebooks/18-your-own-data
   - caption: Appendix
