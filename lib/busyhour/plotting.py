@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from busyhour.model.checks import Floats
+from busyhour.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

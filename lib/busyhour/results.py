@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from busyhour import plotting
+from busyhour.arrays import Floats
 from busyhour.errors import MissingMeasure
 from busyhour.model import checks
-from busyhour.model.checks import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -159,7 +159,7 @@ class Result(Measures):
         """From `simulate`: standard errors under the same names, as in `stderr.mean`."""
         if self._stderr is None:
             raise MissingMeasure(
-                f"this result of {self.method} has no stderr: only simulate gives one, "
+                f"{self.method} has no stderr here: only simulate gives one, "
                 "from two replications or more."
             )
         return self._stderr

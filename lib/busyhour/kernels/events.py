@@ -14,15 +14,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from busyhour.kernels.thinning import (
-    END,
-    Floats,
-    Integers,
-    Rates,
-    find,
-    points,
-    value_at,
-)
+from busyhour.arrays import Floats, Integers, Mask
+from busyhour.kernels.thinning import END, Rates, find, points, value_at
 
 SERVICE, PATIENCE = 0, 1
 LEAVE = -1
@@ -60,8 +53,8 @@ class Paths(NamedTuple):
 
     present: NDArray[np.int32]
     waiting: NDArray[np.int32]
-    blocked: NDArray[np.bool_]
-    reached: NDArray[np.bool_]
+    blocked: Mask
+    reached: Mask
     """Whether a server was free for a patient arrival by the deadline."""
 
 

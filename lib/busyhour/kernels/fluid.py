@@ -10,7 +10,7 @@ where (r, c) is (μ, 0) below and (θ, (μ − θ) s) above. A step ends at a cr
 import numba
 import numpy as np
 
-from busyhour.model.checks import Floats
+from busyhour.arrays import Floats
 
 _TERMS = 24
 _PROBES = 16

@@ -4,10 +4,8 @@ import math
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from busyhour.arrays import Floats, Integers
 
 _NEGLIGIBLE = 1e-18
 _RESCALE = 1e150

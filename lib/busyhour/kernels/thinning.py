@@ -4,10 +4,8 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from busyhour.arrays import Floats, Integers
 
 # The columns of `Rates.pieces`. MASS is the integral of HIGH to the piece's end.
 BEGIN, END, LOW, HIGH, MASS, COEFFICIENTS = range(6)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats
 from busyhour.errors import NotApplicable
 from busyhour.methods.areas import Area, piece_at
 from busyhour.methods.convolution import (
@@ -24,7 +25,6 @@ from busyhour.methods.convolution import (
 )
 from busyhour.methods.products import convolution, evaluate
 from busyhour.model import checks
-from busyhour.model.checks import Floats
 from busyhour.model.laws import Law
 from busyhour.model.piecewise import Piecewise, fit
 from busyhour.model.rates import Rate, common_period

@@ -6,8 +6,8 @@ All work is in each piece's own scale, so pieces may be 1e-16 or 1e100 wide.
 import numpy as np
 import scipy
 
+from busyhour.arrays import Floats, Integers
 from busyhour.methods.products import batches, evaluate
-from busyhour.model.checks import Floats, Integers
 from busyhour.model.piecewise import Piecewise
 
 

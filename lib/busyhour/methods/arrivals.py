@@ -4,9 +4,9 @@ from typing import Literal
 
 import numpy as np
 
+from busyhour.arrays import Floats
 from busyhour.methods.areas import Area, piece_at
 from busyhour.model import checks
-from busyhour.model.checks import Floats
 from busyhour.model.curves import RateLike, as_rate
 from busyhour.model.laws import Seed
 from busyhour.model.piecewise import Piecewise

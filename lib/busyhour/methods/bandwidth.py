@@ -4,11 +4,11 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats
 from busyhour.methods.ages import Ages
 from busyhour.methods.areas import maximum
 from busyhour.methods.convolution import reach, stretches
 from busyhour.model import checks
-from busyhour.model.checks import Floats
 from busyhour.model.curves import RateLike, as_rate
 from busyhour.model.laws import Empirical
 from busyhour.model.rates import Rate

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats
 from busyhour.methods import quadrature
 from busyhour.methods.exact import exact
 from busyhour.methods.mol import mol
 from busyhour.methods.psa import psa
 from busyhour.methods.registry import as_system, size_limits
-from busyhour.model.checks import Floats, as_times
+from busyhour.model.checks import as_times
 from busyhour.model.start import Start
 from busyhour.model.systems import Queue, System, streams
 

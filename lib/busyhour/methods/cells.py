@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats
 from busyhour.methods.ages import Ages
 from busyhour.model import checks
-from busyhour.model.checks import Floats
 from busyhour.model.laws import Empirical
 from busyhour.model.start import Start
 from busyhour.model.systems import Queue

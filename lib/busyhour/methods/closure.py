@@ -8,6 +8,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats
 from busyhour.kernels.moments import describe, drift
 from busyhour.methods.closure_schemes import Adaptive, Euler
 from busyhour.methods.erlang import erlang_c
@@ -16,7 +17,6 @@ from busyhour.methods.forward.spaces import phases_of
 from busyhour.methods.registry import method, size_limits
 from busyhour.methods.steady import is_exponential, require_stable, served_in_time
 from busyhour.model import checks
-from busyhour.model.checks import Floats
 from busyhour.model.rates import common_period
 from busyhour.model.start import Present, Start, Stationary, as_start
 from busyhour.model.systems import Queue, System

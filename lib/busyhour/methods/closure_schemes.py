@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 import scipy
 
+from busyhour.arrays import Floats, Integers, count_off, cuts_until
 from busyhour.kernels import moments
 from busyhour.methods.forward.limits import check_size
 from busyhour.methods.forward.spaces import phases_of
-from busyhour.model.checks import Floats, Integers
 from busyhour.model.piecewise import Piecewise
 from busyhour.model.systems import Queue
 from busyhour.progress import progress
@@ -27,8 +27,9 @@ class Adaptive:
         arrival = queue.rate.polynomial(horizon)
         service = phases_of(queue.service).exits[0].polynomial(horizon)
         changes, levels = queue.shifts(horizon)
-        stops = np.concatenate([arrival.breaks, service.breaks, changes, times])
-        self._stops = np.union1d(stops[stops < horizon], [horizon])
+        self._stops = cuts_until(
+            horizon, arrival.breaks, service.breaks, changes, times
+        )
         self._rows = np.searchsorted(self._stops, times)
         self._rates = self._locate(arrival), self._locate(service)
         self._servers = levels[np.searchsorted(changes, self._stops[:-1], "right") - 1]
@@ -76,7 +77,7 @@ class Euler:
         knots = [rate.knots(horizon) for rate in rates]
         edges = np.unique(np.concatenate([*knots, changes, [horizon]]))
         counts = np.maximum(np.ceil(np.diff(edges) / step - 1e-9), 1).astype(int)
-        taken = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
+        taken = count_off(counts)
         self._grid = np.append(np.repeat(edges[:-1], counts) + step * taken, horizon)
         self._times = times
         steps = np.diff(self._grid)

@@ -12,9 +12,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats
 from busyhour.methods.areas import Area
 from busyhour.methods.products import convolution, evaluate
-from busyhour.model.checks import Floats
 from busyhour.model.laws import Empirical, Law
 from busyhour.model.piecewise import Piecewise, fit
 from busyhour.model.rates import Rate, common_period
@@ -213,10 +213,8 @@ def _lattice_sum(
     The ages in a column lie around one of `middles`, with no break between them.
     """
     left, right = kernel.breaks[piece : piece + 2]
-    first, stop = (
-        np.ceil((left - middles) / period),
-        np.ceil((right - middles) / period),
-    )
+    first = np.ceil((left - middles) / period)
+    stop = np.ceil((right - middles) / period)
     step, sums = period / (right - left), np.zeros(ages.shape)
     if step >= 1:
         (met,) = np.nonzero(stop > first)

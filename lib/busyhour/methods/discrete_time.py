@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats, Integers
 from busyhour.errors import NotApplicable
 from busyhour.kernels.euler import take_steps
 from busyhour.methods import quadrature, tabulate
@@ -17,7 +18,6 @@ from busyhour.methods.forward.spaces import phases_of, queue_space
 from busyhour.methods.registry import as_system, method, size_limits
 from busyhour.methods.steady import is_exponential, patience_objection
 from busyhour.model import checks
-from busyhour.model.checks import Floats, Integers
 from busyhour.model.phase_type import PhaseType
 from busyhour.model.start import Start, as_start
 from busyhour.model.systems import Queue, System

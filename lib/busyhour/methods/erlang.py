@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats
 from busyhour.kernels.steady import inverse_erlang_b
-from busyhour.model.checks import Floats
 
 MAX_SERVERS = 1e10
 

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats
 from busyhour.methods import tabulate
 from busyhour.methods.forward import transient, waiting
 from busyhour.methods.forward.spaces import (
@@ -16,7 +17,6 @@ from busyhour.methods.forward.spaces import (
 from busyhour.methods.registry import method, size_limits
 from busyhour.methods.steady import is_exponential, patience_objection, require_stable
 from busyhour.model import checks
-from busyhour.model.checks import Floats
 from busyhour.model.phase_type import PhaseType
 from busyhour.model.start import CheckedStart, Start, as_start
 from busyhour.model.systems import LossNetwork, Queue, System, streams

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats
 from busyhour.methods.areas import Area
 from busyhour.methods.convolution import reach, survival
-from busyhour.model.checks import Floats
 from busyhour.model.laws import Law, Seed
 from busyhour.model.phase_type import Exponential, PhaseType
 from busyhour.model.systems import as_law

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats
 from busyhour.methods.ages import fixed_law
 from busyhour.methods.convolution import survivors
 from busyhour.methods.offered_load import offered_load
 from busyhour.methods.registry import as_system
 from busyhour.model import checks
-from busyhour.model.checks import Floats
 from busyhour.model.start import Present, Start, as_start
 from busyhour.model.systems import Queue, System, streams
 

@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats
 from busyhour.errors import NotApplicable
 from busyhour.methods import quadrature
 from busyhour.methods.erlang import erlang_b
@@ -15,7 +16,7 @@ from busyhour.methods.mol_error import initial_error, loss_queue, starts_as_mol
 from busyhour.methods.offered_load import loads_by_phase, offered_load
 from busyhour.methods.registry import size_limits
 from busyhour.methods.steady import is_exponential
-from busyhour.model.checks import Floats, as_times
+from busyhour.model.checks import as_times
 from busyhour.model.phase_type import PhaseType
 from busyhour.model.start import CheckedStart, Start, as_start
 from busyhour.model.systems import Queue, System

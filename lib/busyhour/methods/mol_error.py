@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats
 from busyhour.errors import NotApplicable
 from busyhour.methods import quadrature
 from busyhour.methods.forward.finite import fastest_exit, initial_law
@@ -13,7 +14,7 @@ from busyhour.methods.forward.propagator import Propagator
 from busyhour.methods.forward.spaces import PhaseSpace, phases_of
 from busyhour.methods.offered_load import loads_by_phase
 from busyhour.methods.registry import as_system, size_limits
-from busyhour.model.checks import Floats, as_times
+from busyhour.model.checks import as_times
 from busyhour.model.phase_type import PhaseType
 from busyhour.model.start import CheckedStart, Present, Start, Stationary, as_start
 from busyhour.model.systems import Queue, System

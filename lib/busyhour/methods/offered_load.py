@@ -3,13 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats
 from busyhour.methods.convolution import convolve, excess_sf
 from busyhour.methods.forward.chain import OUTSIDE, Chain, Move
 from busyhour.methods.forward.propagator import Propagator
 from busyhour.methods.forward.sizing import check_work
 from busyhour.methods.forward.spaces import active, product
 from busyhour.methods.registry import as_system, size_limits
-from busyhour.model.checks import Floats, as_times
+from busyhour.model.checks import as_times
 from busyhour.model.phase_type import PhaseType
 from busyhour.model.rates import Rate, common_period
 from busyhour.model.start import CheckedStart, Present, Start, Stationary, as_start

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy
 
-from busyhour.model.checks import Floats, Integers
+from busyhour.arrays import Floats, Integers
 from busyhour.model.piecewise import Piecewise
 from busyhour.progress import progress
 

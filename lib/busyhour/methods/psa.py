@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats
 from busyhour.methods import tabulate
 from busyhour.methods.forward import waiting
 from busyhour.methods.forward.cycle import MAX_BAND, Balance
@@ -21,7 +22,7 @@ from busyhour.methods.steady import (
     patience_objection,
     steady_network,
 )
-from busyhour.model.checks import Floats, as_times
+from busyhour.model.checks import as_times
 from busyhour.model.phase_type import PhaseType
 from busyhour.model.start import Start
 from busyhour.model.systems import LossNetwork, Queue, Route, System

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from busyhour.arrays import Floats, count_off, cuts_until
 from busyhour.methods.forward.limits import check_size
-from busyhour.model.checks import Floats
 from busyhour.model.piecewise import Piecewise, fit
 from busyhour.model.rates import Rate
 
@@ -37,7 +37,7 @@ def panels(edges: Floats, parts: Floats | float = 1) -> Panels:
     needed = np.maximum(np.ceil(np.broadcast_to(parts, len(edges) - 1)), 1)
     check_size(needed.sum(), MAX_PANELS, "panels in its integral over time")
     counts = needed.astype(int)
-    place = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    place = count_off(counts)
     widths = np.repeat(np.diff(edges) / counts, counts)
     edges = np.unique(np.append(np.repeat(edges[:-1], counts) + place * widths, edges))
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
@@ -49,7 +49,7 @@ def panels(edges: Floats, parts: Floats | float = 1) -> Panels:
 def breaks_of(functions: Iterable[Rate], horizon: float) -> Floats:
     """Times from 0 to `horizon` between which each function is a polynomial."""
     breaks = [_polynomial(function, horizon).breaks for function in functions]
-    return np.unique(np.minimum(np.concatenate([[0, horizon], *breaks]), horizon))
+    return cuts_until(horizon, [0.0], *breaks)
 
 
 def follow(

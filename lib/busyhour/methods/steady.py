@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import scipy
 
+from busyhour.arrays import Floats
 from busyhour.errors import NotApplicable
 from busyhour.kernels.steady import birth_death
 from busyhour.methods.forward.limits import TooLarge, check_cells, check_size
 from busyhour.methods.forward.spaces import RouteSpace, phases_of
-from busyhour.model.checks import MAX_CELLS, Floats
+from busyhour.model.checks import MAX_CELLS
 from busyhour.model.laws import Law
 from busyhour.model.phase_type import PhaseType
 from busyhour.model.rates import common_period
@@ -86,10 +87,8 @@ def utilisation(queue: Queue) -> float:
         services = np.diff(edges) * np.mean(
             1 / queue.service.mean_at(np.linspace(0, period, 257))
         )
-    capacity, arrivals = (
-        levels[services > 0] @ services[services > 0],
-        queue.rate.integral(period),
-    )
+    capacity = levels[services > 0] @ services[services > 0]
+    arrivals = queue.rate.integral(period)
     return float(arrivals / capacity) if capacity else math.inf if arrivals else 0.0
 
 

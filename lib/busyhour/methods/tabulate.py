@@ -6,8 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from busyhour.arrays import Floats
 from busyhour.methods.forward.limits import MAX_STATES
-from busyhour.model.checks import MAX_CELLS, Floats
+from busyhour.model.checks import MAX_CELLS
 from busyhour.model.systems import Queue
 
 

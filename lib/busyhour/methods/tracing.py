@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from busyhour.arrays import Floats
 from busyhour.methods.convolution import in_pieces
-from busyhour.model.checks import Floats
 from busyhour.model.piecewise import Piecewise, fit
 from busyhour.model.systems import Queue
 

@@ -5,10 +5,9 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from busyhour.arrays import Floats
 
 MAX_CELLS = 100_000_000
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats, cuts_until
 from busyhour.model import checks
-from busyhour.model.checks import Floats
 from busyhour.model.piecewise import MAX_PIECES, Piecewise, fit
 from busyhour.model.rates import Constant, Rate, common_period, repeat_within
 
@@ -151,11 +151,8 @@ class Combined(Rate):
         return np.unique(np.concatenate([part.knots(horizon) for part in self._parts]))
 
     def polynomial(self, horizon: float, tolerance: float = 0.0) -> Piecewise:
-        breaks = np.concatenate(
-            [part.polynomial(horizon, tolerance).breaks for part in self._parts]
-        )
-        breaks = np.union1d(breaks[breaks < horizon], [horizon])
-        return fit(self._values, breaks, np.empty(0), tolerance)
+        breaks = [part.polynomial(horizon, tolerance).breaks for part in self._parts]
+        return fit(self._values, cuts_until(horizon, *breaks), np.empty(0), tolerance)
 
     def __repr__(self) -> str:
         varying = [repr(part) for part in self._parts if not part.is_constant]

@@ -9,8 +9,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats
 from busyhour.model import checks
-from busyhour.model.checks import Floats
 from busyhour.model.curves import Curve, RateLike, as_function, as_rate, combine
 from busyhour.model.immutable import brief
 from busyhour.model.laws import Law, Seed
@@ -54,10 +54,8 @@ class PhaseType(Law):
     """The rate from one phase to another, where it is not always zero."""
 
     def __init__(self, initial: Any, generator: Any) -> None:
-        entry, rows = (
-            _entries(initial, 1, "initial"),
-            _entries(generator, 2, "generator"),
-        )
+        entry = _entries(initial, 1, "initial")
+        rows = _entries(generator, 2, "generator")
         phases = len(entry)
         if rows.shape != (phases, phases):
             raise ValueError(
@@ -267,10 +265,8 @@ class Hyperexponential(PhaseType):
         probabilities: Sequence[RateLike] | Floats,
         rates: Sequence[RateLike] | Floats,
     ) -> None:
-        entry, exits = (
-            _entries(probabilities, 1, "probabilities"),
-            _entries(rates, 1, "rates"),
-        )
+        entry = _entries(probabilities, 1, "probabilities")
+        exits = _entries(rates, 1, "rates")
         if len(entry) != len(exits):
             raise ValueError(
                 f"there are {len(entry)} probabilities and {len(exits)} rates: "

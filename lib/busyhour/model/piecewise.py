@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from busyhour.model.checks import Floats
+from busyhour.arrays import Floats
 
 MAX_PIECES = 1_000_000
 _DEGREE = 12

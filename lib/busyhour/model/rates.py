@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats
 from busyhour.model import checks
-from busyhour.model.checks import Floats
 from busyhour.model.immutable import Immutable, brief
 from busyhour.model.piecewise import Piecewise, check_pieces
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from busyhour.arrays import Floats
 from busyhour.model import checks
-from busyhour.model.checks import Floats
 from busyhour.model.curves import Curve, as_function
 from busyhour.model.rates import Linear, Rate, Sinusoid, Steps
 
@@ -67,10 +67,8 @@ def _changes(servers: Rate, horizon: float) -> Floats:
         for _ in range(64):
             middle = (before + after) / 2
             same = levels_at(servers, middle) == level
-            before, after = (
-                np.where(same, middle, before),
-                np.where(same, after, middle),
-            )
+            before = np.where(same, middle, before)
+            after = np.where(same, after, middle)
         found.append(after)
         before = after
     changes = np.unique(np.concatenate(found))

@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats, Integers
 from busyhour.model import checks
-from busyhour.model.checks import Floats, Integers
 from busyhour.model.systems import LossNetwork, Queue, System, streams
 
 

@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats, Integers
 from busyhour.model import checks
-from busyhour.model.checks import Floats, Integers
 from busyhour.model.curves import RateLike, as_rate
 from busyhour.model.laws import Continuous, Empirical, Law
 from busyhour.model.observed import Observed

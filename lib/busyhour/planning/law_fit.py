@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from busyhour.arrays import Floats
 from busyhour.model import checks
-from busyhour.model.checks import Floats
 from busyhour.model.phase_type import Erlang, Exponential, Hyperexponential, PhaseType
 from busyhour.model.units import Span, as_span
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats, count_off
 from busyhour.methods.registry import METHODS
 from busyhour.model import checks
-from busyhour.model.checks import Floats
 from busyhour.model.curves import RateLike
 from busyhour.model.observed import Observed
 from busyhour.model.servers import as_servers
@@ -102,10 +102,8 @@ def performance(
     ):
         arrivals, found = _sampled(measures, queue, edges, cut)
     else:
-        arrivals, found = (
-            cut.totals(periods),
-            averages(measures, queue.rate, cut, periods),
-        )
+        arrivals = cut.totals(periods)
+        found = averages(measures, queue.rate, cut, periods)
     columns = {
         "end": edges[1:],
         "servers": _mean_staff(queue, edges),
@@ -134,7 +132,7 @@ def _sampled(
     widths = cut.right - cut.left
     parts = np.ceil(_READINGS / 3 * widths / np.diff(edges)[cut.period]).astype(int)
     panel = np.repeat(np.arange(len(parts)), parts)
-    place = np.arange(len(panel)) - np.repeat(np.cumsum(parts) - parts, parts)
+    place = count_off(parts)
     nodes, shares = np.polynomial.legendre.leggauss(3)
     steps = (widths / parts)[panel, None]
     times = (cut.left[panel, None] + steps * (place[:, None] + (nodes + 1) / 2)).ravel()

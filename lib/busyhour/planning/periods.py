@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats, Integers
 from busyhour.model import checks
-from busyhour.model.checks import Floats, Integers
 from busyhour.model.observed import Observed
 from busyhour.model.rates import Rate
 from busyhour.model.systems import Queue

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats
 from busyhour.errors import NotApplicable
 from busyhour.methods.areas import Area, piece_at
 from busyhour.methods.erlang import erlang_b
@@ -16,7 +17,6 @@ from busyhour.methods.offered_load import offered_load
 from busyhour.methods.products import evaluate
 from busyhour.methods.tracing import trace
 from busyhour.model import checks
-from busyhour.model.checks import Floats
 from busyhour.model.phase_type import PhaseType
 from busyhour.model.start import Start, as_start
 from busyhour.model.systems import Queue
@@ -90,10 +90,8 @@ def profit(
             "the exact profit needs exponential or phase-type service, and this queue "
             f'has {queue.service!r}. Try method="sol" or method="mol".'
         )
-    sizes, horizon = (
-        checks.vector(stocks, "stocks"),
-        checks.positive(horizon, "horizon"),
-    )
+    sizes = checks.vector(stocks, "stocks")
+    horizon = checks.positive(horizon, "horizon")
     revenue = checks.non_negative(revenue, "revenue")
     cost = checks.non_negative(cost, "cost")
     smallest = int(checks.non_negative(sizes.min(), "a stock"))

@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import scipy
-from numpy.typing import NDArray
 
+from busyhour.arrays import Floats, Integers, Mask, count_off
 from busyhour.model import checks
-from busyhour.model.checks import Floats, Integers
 from busyhour.model.observed import Observed
 from busyhour.model.rates import Steps
 from busyhour.model.units import Span, as_span
@@ -163,7 +162,7 @@ def _spread(
             f"limit is {MAX_CELLS:,}. Use a longer step."
         )
     row = np.repeat(np.arange(len(starts)), pieces)
-    index = first[row] + np.arange(len(row)) - (np.cumsum(pieces) - pieces)[row]
+    index = first[row] + count_off(pieces)
     ends = np.minimum((index + 1) * size, (starts + widths)[row])
     share = (ends - np.maximum(index * size, starts[row])) / widths[row]
     index %= steps
@@ -175,7 +174,7 @@ def _spread(
 
 def _recorded(
     counts: Floats, weekday: Integers, begin: int, end: int, size: int
-) -> NDArray[np.bool_]:
+) -> Mask:
     """Which steps of which days the log covers.
 
     The time before its first row, or after its last, is not covered if most other
@@ -194,7 +193,7 @@ def _recorded(
     return seen
 
 
-def _sums(counts: Floats, seen: NDArray[np.bool_]) -> Floats:
+def _sums(counts: Floats, seen: Mask) -> Floats:
     """For each step: the days, the total count and the sum of squares about the mean."""
     days, totals = seen.sum(axis=0), (counts * seen).sum(axis=0)
     squares = ((counts - totals / np.maximum(days, 1)) ** 2 * seen).sum(axis=0)

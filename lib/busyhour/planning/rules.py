@@ -7,9 +7,9 @@ import math
 import numpy as np
 import scipy
 
+from busyhour.arrays import Floats, Integers
 from busyhour.methods.offered_load import offered_load
 from busyhour.methods.steady import SteadyQueue, abandonment_rate
-from busyhour.model.checks import Floats, Integers
 from busyhour.model.start import CheckedStart
 from busyhour.model.systems import Queue
 from busyhour.planning.periods import Panels, averages
@@ -30,13 +30,11 @@ class Rules:
         start: CheckedStart,
         target: Target,
     ) -> None:
-        self.queue, self.edges, self.cut, self.start, self.target = (
-            queue,
-            edges,
-            cut,
-            start,
-            target,
-        )
+        self.queue = queue
+        self.edges = edges
+        self.cut = cut
+        self.start = start
+        self.target = target
         self.arrivals = cut.totals(len(edges) - 1)
         self.busy = self.arrivals > 0
         self._middles = (edges[:-1] + edges[1:]) / 2

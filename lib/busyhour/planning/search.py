@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from busyhour.model.checks import Floats, Integers
+from busyhour.arrays import Floats, Integers
 from busyhour.planning.targets import fewest
 from busyhour.planning.trials import Trials
 from busyhour.progress import progress

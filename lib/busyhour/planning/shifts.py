@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats, Integers
 from busyhour.model import checks
-from busyhour.model.checks import Floats, Integers
 from busyhour.model.curves import RateLike
 from busyhour.model.rates import Steps
 from busyhour.model.servers import as_servers, levels_at, shifts

@@ -6,11 +6,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats
 from busyhour.errors import NotApplicable
 from busyhour.methods.forward.limits import TooLarge
 from busyhour.methods.registry import METHODS
 from busyhour.methods.steady import is_exponential, patience_objection
-from busyhour.model.checks import Floats
 from busyhour.model.phase_type import Exponential
 from busyhour.model.rates import Steps, common_period
 from busyhour.model.start import CheckedStart, Present, Start, Stationary, as_start

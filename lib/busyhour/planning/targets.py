@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from busyhour.arrays import Floats, Integers
 from busyhour.model import checks
-from busyhour.model.checks import Floats, Integers
 from busyhour.model.systems import Queue
 from busyhour.results import Result
 
@@ -88,7 +88,5 @@ def fewest(enough: Callable[[Integers], Any], guess: Integers) -> Integers:
         downward = np.where(
             short < 0, np.maximum(ample - stride, 0), (short + ample + 1) // 2
         )
-        trial, stride = (
-            np.where(ample < 0, short + stride, downward),
-            min(2 * stride, MAX_SERVERS // 16),
-        )
+        trial = np.where(ample < 0, short + stride, downward)
+        stride = min(2 * stride, MAX_SERVERS // 16)

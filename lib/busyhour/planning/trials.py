@@ -10,12 +10,12 @@ from functools import partial
 
 import numpy as np
 
+from busyhour.arrays import Floats, Integers
 from busyhour.methods.forward import transient, waiting
 from busyhour.methods.forward.propagator import Propagator
 from busyhour.methods.forward.sizing import check_work
 from busyhour.methods.forward.spaces import queue_space
 from busyhour.methods.steady import utilisation
-from busyhour.model.checks import Floats, Integers
 from busyhour.model.rates import Steps
 from busyhour.model.start import CheckedStart
 from busyhour.model.systems import Queue
@@ -50,12 +50,10 @@ class Trials:
         start: CheckedStart,
         target: Target,
     ) -> None:
-        self.queue, self.edges, self.start, self.target = (
-            with_any_staff(queue),
-            edges,
-            start,
-            target,
-        )
+        self.queue = with_any_staff(queue)
+        self.edges = edges
+        self.start = start
+        self.target = target
         self.repeats = start == "periodic"
         self.periods = len(edges) - 1
         self.busy = cut.totals(self.periods) > 0

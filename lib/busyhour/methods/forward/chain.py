@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
+from busyhour.arrays import Floats, Integers
 from busyhour.kernels.lanes import LANES
 from busyhour.kernels.series import Moves
-from busyhour.model.checks import Floats, Integers
 from busyhour.model.rates import Constant, Rate
 
 OUTSIDE = -1

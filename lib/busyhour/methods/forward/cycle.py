@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
+from busyhour.arrays import Floats
 from busyhour.kernels.series import ROUNDING
 from busyhour.methods.forward.limits import MAX_ENTRIES
 from busyhour.methods.forward.propagator import Propagator
 from busyhour.methods.forward.sizing import average, check_work
 from busyhour.methods.forward.spaces import Space
-from busyhour.model.checks import Floats
 
 MAX_BAND = 5_000_000
 

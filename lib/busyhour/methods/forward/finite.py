@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from busyhour.arrays import Floats
 from busyhour.methods import quadrature
 from busyhour.methods.forward import transient
 from busyhour.methods.forward.chain import Chain
 from busyhour.methods.forward.spaces import Space
-from busyhour.model.checks import Floats
 from busyhour.model.start import CheckedStart
 from busyhour.model.systems import Queue
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from busyhour.arrays import Floats
 from busyhour.kernels.lanes import LANES
 from busyhour.kernels.series import RING
 from busyhour.kernels.step_plan import POWERS, Pieces
 from busyhour.kernels.uniformization import advance
 from busyhour.methods.forward.chain import Chain, aligned_zeros
-from busyhour.model.checks import Floats
 
 _CELLS_AT_ONCE = 4_000_000
 _NO_TIMES = np.empty(0)
@@ -110,11 +110,9 @@ class Propagator:
                     p, time, min(stop, until), due[filled:], out[filled:],
                     chain.packed, self._pieces, self.error_rate, self._work,
                 )  # fmt: skip
-                filled, bound, rounding = (
-                    filled + rows,
-                    bound + defect,
-                    rounding + noise,
-                )
+                filled = filled + rows
+                bound = bound + defect
+                rounding = rounding + noise
                 if watch:
                     watch(time, p, bound + rounding)
             kept.append(

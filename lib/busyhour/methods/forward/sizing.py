@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from busyhour.arrays import Floats
 from busyhour.methods.forward.chain import Chain
 from busyhour.methods.forward.limits import MAX_WORK, check_size
 from busyhour.methods.steady import abandonment_rate
-from busyhour.model.checks import Floats
 from busyhour.model.piecewise import Piecewise
 from busyhour.model.rates import Rate
 from busyhour.model.systems import Queue

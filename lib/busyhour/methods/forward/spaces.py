@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from busyhour.arrays import Floats, Integers, count_off
 from busyhour.methods.forward.chain import OUTSIDE, Chain, Move
 from busyhour.methods.forward.limits import (
     MAX_ENTRIES,
@@ -16,7 +17,6 @@ from busyhour.methods.forward.limits import (
     check_size,
     check_states,
 )
-from busyhour.model.checks import Floats, Integers
 from busyhour.model.curves import combine
 from busyhour.model.laws import Law
 from busyhour.model.phase_type import PhaseType
@@ -323,7 +323,7 @@ def enumerate_counts(usage: Integers, capacities: Sequence[int]) -> Any:
             MAX_ENTRIES,
             f"entries{more} in its list of states",
         )
-        count = np.arange(int(total)) - np.repeat(np.cumsum(choices) - choices, choices)
+        count = count_off(choices)
         counts = np.column_stack(
             [np.repeat(counts, choices, axis=0), count.astype(np.int32)]
         )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from busyhour.arrays import Floats
 from busyhour.kernels.series import ROUNDING
 from busyhour.methods.forward import spaces
 from busyhour.methods.forward.cycle import limiting_cycle
@@ -20,7 +21,6 @@ from busyhour.methods.forward.spaces import (
     phases_of,
 )
 from busyhour.methods.steady import SteadyQueue, abandonment_rate, utilisation
-from busyhour.model.checks import Floats
 from busyhour.model.phase_type import Exponential
 from busyhour.model.rates import common_period
 from busyhour.model.start import CheckedStart, Present, Stationary
@@ -107,10 +107,8 @@ def _solve_queue(
     outputs: int,
 ) -> Solution:
     origin = _origin(queue, start, tol, report, outputs)
-    extent, shifts = (
-        first_extent(queue, times[-1], origin.highest),
-        queue.shifts(times[-1]),
-    )
+    extent = first_extent(queue, times[-1], origin.highest)
+    shifts = queue.shifts(times[-1])
     while True:
         space = _space(queue, extent, outputs)
         check_cells(outputs, len(space.levels) * by_state)

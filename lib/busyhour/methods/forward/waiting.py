@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from busyhour.arrays import Floats
 from busyhour.methods.forward.propagator import Propagator
 from busyhour.methods.forward.sizing import check_work
 from busyhour.methods.forward.spaces import CountSpace, QueueSpace
 from busyhour.methods.steady import abandonment_rate, served_in_time
-from busyhour.model.checks import Floats
 from busyhour.progress import progress
 
 
@@ -34,10 +34,8 @@ def service_level(
         if places := np.count_nonzero(
             (levels >= servers) & (levels < servers + queue.waiting_room)
         ):
-            drain, abandon = (
-                servers / queue.service.mean,
-                abandonment_rate(queue, times[:1])[0],
-            )
+            drain = servers / queue.service.mean
+            abandon = abandonment_rate(queue, times[:1])[0]
             chances[int(servers) :][:places] = served_in_time(
                 int(places), drain, abandon, within
             )

@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats
 from busyhour.errors import NotApplicable
 from busyhour.methods.forward.limits import check_cells
 from busyhour.methods.limits.fluid import has_one_server
 from busyhour.methods.limits.one_server import Flow
 from busyhour.methods.registry import as_system, method, size_limits
 from busyhour.methods.steady import is_exponential, require_stable
-from busyhour.model.checks import Floats, as_times
+from busyhour.model.checks import as_times
 from busyhour.model.start import Start, Stationary, as_start
 from busyhour.model.systems import Queue, System
 from busyhour.progress import progress

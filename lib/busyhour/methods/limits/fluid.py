@@ -7,12 +7,13 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats
 from busyhour.methods.limits import many_servers
 from busyhour.methods.limits.normal import above_zero, expected_excess
 from busyhour.methods.limits.one_server import Flow
 from busyhour.methods.registry import method, size_limits
 from busyhour.methods.steady import is_exponential, patience_objection, require_stable
-from busyhour.model.checks import MAX_CELLS, Floats, as_times
+from busyhour.model.checks import MAX_CELLS, as_times
 from busyhour.model.start import Start, as_start
 from busyhour.model.systems import Queue, System
 from busyhour.results import Result

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from busyhour.arrays import Floats, cuts_until
 from busyhour.kernels.fluid import follow
 from busyhour.methods.forward.limits import check_size
 from busyhour.methods.forward.spaces import phases_of
 from busyhour.methods.steady import abandonment_rate
-from busyhour.model.checks import Floats
 from busyhour.model.piecewise import Piecewise
 from busyhour.model.rates import Constant, common_period
 from busyhour.model.start import CheckedStart, Present, Stationary
@@ -53,8 +53,7 @@ class _Equations:
             for rate in (queue.rate, phases_of(queue.service).exits[0], abandon)
         ]
         starts, levels = queue.shifts(horizon)
-        cuts = np.concatenate([starts, *(piece.breaks for piece in pieces)])
-        self.cuts = np.union1d(cuts[cuts < horizon], [horizon])
+        self.cuts = cuts_until(horizon, starts, *(piece.breaks for piece in pieces))
         self.servers = levels[np.searchsorted(starts, self.cuts[:-1], side="right") - 1]
         self.rates = np.zeros(
             (len(self.servers), 3, max(p.coefficients.shape[1] for p in pieces))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import scipy
 
-from busyhour.model.checks import Floats
+from busyhour.arrays import Floats
 
 
 def above_zero(mean: Floats, variance: Floats | float) -> Floats:

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from busyhour.arrays import Floats, cuts_until
 from busyhour.methods.forward.spaces import phases_of
 from busyhour.methods.limits.normal import above_zero, expected_excess
-from busyhour.model.checks import Floats
 from busyhour.model.rates import Constant, common_period
 from busyhour.model.start import CheckedStart, Present
 from busyhour.model.systems import Queue
@@ -42,12 +42,9 @@ class Flow:
         self.arrival, self.service = (
             rate.polynomial(horizon).ppoly() for rate in (queue.rate, service)
         )
-        self.arrived, self.capacity = (
-            self.arrival.antiderivative(),
-            self.service.antiderivative(),
-        )
-        cuts = np.append(self.arrival.x, self.service.x)
-        self.cuts = np.union1d(cuts[cuts < horizon], [horizon])
+        self.arrived = self.arrival.antiderivative()
+        self.capacity = self.service.antiderivative()
+        self.cuts = cuts_until(horizon, self.arrival.x, self.service.x)
 
     def probes(self) -> Floats:
         """Times that span each piece from just inside its ends, with a row for each."""
@@ -70,10 +67,8 @@ class Flow:
         for _ in range(48 if len(changes) else 0):
             middle = (before + after) / 2
             same = (self.arrival(middle) > self.service(middle)) == (signs[changes] > 0)
-            before, after = (
-                np.where(same, middle, before),
-                np.where(same, after, middle),
-            )
+            before = np.where(same, middle, before)
+            after = np.where(same, after, middle)
         return np.append(0, after), signs[np.append(0, changes + 1)]
 
     def fluid(self) -> Floats:
@@ -113,16 +108,12 @@ class Flow:
             last[i] = len(rises) - 1
         last = np.maximum.accumulate(last)
 
-        turn, now = (
-            np.maximum(np.searchsorted(turns, self.times) - 1, 0),
-            clock(self.times),
-        )
+        turn = np.maximum(np.searchsorted(turns, self.times) - 1, 0)
+        now = clock(self.times)
         height, slack = self.net(self.times) - lowest[turn], self._slack(self.times)
         mean, variance, since = np.array([rise[:3] for rise in rises])[last[turn]].T
-        mean, variance = (
-            mean * (height > -slack),
-            np.maximum(variance + now - since, 0) * (height > -slack),
-        )
+        mean = mean * (height > -slack)
+        variance = np.maximum(variance + now - since, 0) * (height > -slack)
         tied = (np.abs(height) <= slack) & (signs[turn] <= 0)
         for i in np.unique(turn[tied]):
             own = tied & (turn == i)

@@ -14,10 +14,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from busyhour.arrays import Floats, Integers
 from busyhour.kernels import events, thinning
 from busyhour.kernels.events import Paths
 from busyhour.methods.simulation.plan import Plan, Stream
-from busyhour.model.checks import Floats, Integers
 from busyhour.model.laws import Law
 from busyhour.model.phase_type import Erlang, Exponential
 from busyhour.progress import progress

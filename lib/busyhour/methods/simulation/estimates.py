@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from busyhour.arrays import Floats, Integers
 from busyhour.kernels.events import Paths
-from busyhour.model.checks import MAX_CELLS, Floats, Integers
+from busyhour.model.checks import MAX_CELLS
 
 Estimate = tuple[Floats, Floats]
 """A value and its standard error."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from busyhour.model.checks import Floats
+from busyhour.arrays import Floats
 from busyhour.model.laws import Law
 from busyhour.model.phase_type import PhaseType
 from busyhour.model.piecewise import check_pieces

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from busyhour.arrays import Floats, Integers
 from busyhour.kernels.events import LEAVE, Layout, Phases
 from busyhour.kernels.thinning import COEFFICIENTS, MASS, Rates
 from busyhour.methods.simulation.past import Past
-from busyhour.model.checks import Floats, Integers
 from busyhour.model.laws import Law
 from busyhour.model.observed import Observed
 from busyhour.model.phase_type import Erlang, PhaseType

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from busyhour.arrays import Floats
 from busyhour.methods.registry import method
 from busyhour.methods.simulation.past import past
 from busyhour.model import checks
-from busyhour.model.checks import Floats
 from busyhour.model.laws import Seed
 from busyhour.model.start import Start, as_start
 from busyhour.model.systems import Queue, System

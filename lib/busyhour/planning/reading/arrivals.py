@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from busyhour.model.checks import Floats, Integers
+from busyhour.arrays import Floats, Integers
 from busyhour.model.units import Span, as_span
 from busyhour.planning.reading.cells import Column, quoted, shape_of
 from busyhour.planning.reading.files import Source, read_table

@@ -11,9 +11,8 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from busyhour.model.checks import Floats, Integers
+from busyhour.arrays import Floats, Integers, Mask
 
-Mask = NDArray[np.bool_]
 Texts = NDArray[np.object_]
 
 LONGEST_VALUE = 64

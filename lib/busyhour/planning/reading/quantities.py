@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from busyhour.model.checks import Floats
+from busyhour.arrays import Floats
 from busyhour.model.units import SECONDS
 from busyhour.planning.reading.cells import LONGEST_VALUE, Column, Group
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from busyhour.model.checks import Floats
-from busyhour.planning.reading.cells import LONGEST_VALUE, Column, Group, Mask
+from busyhour.arrays import Floats, Mask
+from busyhour.planning.reading.cells import LONGEST_VALUE, Column, Group
 
 # English, German, French, Spanish, Italian and Dutch. Three letters of a name suffice.
 _MONTHS = [

@@ -7,7 +7,8 @@ from itertools import chain, islice
 
 import numpy as np
 
-from busyhour.planning.reading.cells import Column, Mask, quoted, shape_of
+from busyhour.arrays import Mask
+from busyhour.planning.reading.cells import Column, quoted, shape_of
 from busyhour.planning.reading.quantities import is_number
 from busyhour.planning.reading.stamps import spelling
 
