@@ -25,9 +25,10 @@ from busyhour.methods.peakedness import peakedness
 from busyhour.methods.psa import psa
 from busyhour.methods.simulation.simulate import simulate
 from busyhour.model.curves import Curve
+from busyhour.model.exponentials import Erlang, Exponential, Hyperexponential
 from busyhour.model.laws import Deterministic, Empirical
 from busyhour.model.observed import Observed
-from busyhour.model.phase_type import Erlang, Exponential, Hyperexponential, PhaseType
+from busyhour.model.phase_type import PhaseType
 from busyhour.model.rates import Linear, Sinusoid, Steps
 from busyhour.model.start import Stationary
 from busyhour.model.systems import LossNetwork, Queue, Route

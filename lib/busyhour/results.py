@@ -17,6 +17,17 @@ if TYPE_CHECKING:
 CURVES = ("mean", "variance", "queue_length", "all_busy", "blocking")
 
 
+def as_frame(time: Floats, curves: Mapping[str, Floats]) -> "pd.DataFrame":
+    """A row for each time, and a column for each curve; or for each of its routes."""
+    import pandas as pd
+
+    index = pd.Index(time, name="time")
+    if all(curve.ndim == 1 for curve in curves.values()):
+        return pd.DataFrame(curves, index=index)
+    frames = {name: pd.DataFrame(curve, index=index) for name, curve in curves.items()}
+    return pd.concat(frames, axis=1, names=["measure", "route"])
+
+
 class Measures:
     """Arrays over time, under the standard names. A missing one raises and says so."""
 
@@ -81,16 +92,9 @@ class Measures:
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each time, and one column for each measure and route."""
-        import pandas as pd
-
-        index = pd.Index(self.time, name="time")
-        curves = {name: self._measure(name) for name in self.measures}
-        if all(curve.ndim == 1 for curve in curves.values()):
-            return pd.DataFrame(curves, index=index)
-        frames = {
-            name: pd.DataFrame(curve, index=index) for name, curve in curves.items()
-        }
-        return pd.concat(frames, axis=1, names=["measure", "route"])
+        return as_frame(
+            self.time, {name: self._measure(name) for name in self.measures}
+        )
 
     def _measure(self, name: str) -> Floats:
         if name not in self._measures:
@@ -172,11 +176,7 @@ class Result(Measures):
         The default is `blocking` where anyone is turned away, and otherwise `mean`.
         A simulation gets a band of two standard errors. Other keywords style the line.
         """
-        measure = measure or self._headline()
-        if measure not in CURVES:
-            raise ValueError(
-                f"measure must be one of {', '.join(CURVES)}, not {measure!r}."
-            )
+        measure = checks.choice(measure or self._headline(), "measure", CURVES)
         spread = None if self._stderr is None else self._stderr._measure(measure)
         return plotting.draw(
             ax, self.method, measure, self.time, self._measure(measure), spread, line

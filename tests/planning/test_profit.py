@@ -107,7 +107,7 @@ def test_any_service_law_will_do_for_the_approximations(method):
     [
         (bh.Queue(1, LEASE), [30], {}, "waiting_room=0"),
         ("lines", [30], {}, "needs a Queue"),
-        (LINES, [30], {"method": "psa"}, "one of exact, sol, mol, stationary"),
+        (LINES, [30], {"method": "psa"}, "or .stationary., not 'psa'"),
         (LINES, [30, 23], {"method": "sol"}, "start has 24 customers"),
         (LINES, [-1], {}, "a stock cannot be negative"),
         (LINES, [30.5], {}, "a stock must be a whole number"),

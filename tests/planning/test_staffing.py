@@ -257,7 +257,7 @@ def test_edges_may_begin_at_opening_time():
         ({"all_busy": 0}, "impossible"),
         ({"all_busy": 1}, "asks for nothing"),
         ({"blocking": 0.1}, "finite waiting_room"),
-        ({"all_busy": 0.1, "method": "erlang"}, "method must be one of"),
+        ({"all_busy": 0.1, "method": "erlang"}, "or .square_root., not 'erlang'"),
         ({"all_busy": 0.1, "start": "periodic", "edges": [0, 1]}, "whole cycles"),
         ({"all_busy": 0.1, "edges": [0]}, "edges must bound"),
         (

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from busyhour.arrays import Floats
 from busyhour.errors import NotApplicable
-from busyhour.methods.areas import Area, piece_at
+from busyhour.methods.areas import Area
 from busyhour.methods.convolution import (
     FARTHEST,
     convolve_periodic,
@@ -23,7 +23,8 @@ from busyhour.methods.convolution import (
     stretches,
     survival,
 )
-from busyhour.methods.products import convolution, evaluate
+from busyhour.methods.products import convolution
+from busyhour.methods.registry import as_queue
 from busyhour.model import checks
 from busyhour.model.laws import Law
 from busyhour.model.piecewise import Piecewise, fit
@@ -78,7 +79,7 @@ class Ages:
         staying = survival(self.law, oldest)
 
         def product(ages: Floats) -> Floats:
-            return weight(ages) * evaluate(staying, piece_at(staying, ages), ages)
+            return weight(ages) * staying.at(ages)
 
         def stretch(left: float, right: float) -> Piecewise:
             inner = np.union1d(staying.breaks, corners(right))
@@ -135,9 +136,7 @@ class Ages:
 
 def fixed_law(name: str, queue: Any) -> Law:
     """The service law of a `Queue`, if it does not vary with time."""
-    if not isinstance(queue, Queue):
-        raise NotApplicable(f"{name} needs a Queue, not {queue!r:.80}.")
-    if queue.service.functions:
+    if as_queue(queue, name).service.functions:
         raise NotApplicable(
             f"{name} needs a service law that does not vary with time, and this queue "
             f"has {queue.service!r}."

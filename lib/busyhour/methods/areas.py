@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from busyhour.arrays import Floats, Integers
-from busyhour.methods.products import batches, evaluate
+from busyhour.methods.products import batches
 from busyhour.model.piecewise import Piecewise
 
 
@@ -27,8 +27,8 @@ class Area:
     def beyond(self, points: Floats) -> Floats:
         """The area to the right of each point, summed from the far end."""
         flat = points.ravel()
-        piece = piece_at(self.function, flat)
-        areas = self._after[piece] - evaluate(self._within, piece, flat)
+        piece = self.function.piece_at(flat)
+        areas = self._after[piece] - self._within.at(flat, piece)
         areas[flat >= self.function.breaks[-1]] = 0
         return np.maximum(areas, 0).reshape(points.shape)
 
@@ -47,10 +47,10 @@ class Area:
         points, live = (low + high) / 2, np.arange(len(piece))
         for _ in range(100):
             x = points[live]
-            miss = evaluate(self._within, piece[live], x) - areas[live]
+            miss = self._within.at(x, piece[live]) - areas[live]
             low, high = np.where(miss < 0, x, low), np.where(miss < 0, high, x)
             with np.errstate(all="ignore"):
-                step = x - miss / evaluate(self.function, piece[live], x)
+                step = x - miss / self.function.at(x, piece[live])
             points[live] = np.where(
                 (low <= step) & (step <= high), step, (low + high) / 2
             )
@@ -59,11 +59,6 @@ class Area:
             if not len(live):
                 break
         return points
-
-
-def piece_at(function: Piecewise, points: Floats) -> Integers:
-    """The piece that holds each point, or the nearest piece."""
-    return np.searchsorted(function.breaks[1:-1], points, side="right")
 
 
 def maximum(function: Piecewise) -> float:

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from busyhour.arrays import Floats
-from busyhour.methods.areas import Area, piece_at
+from busyhour.methods.areas import Area
 from busyhour.model import checks
 from busyhour.model.curves import RateLike, as_rate
 from busyhour.model.laws import Seed
@@ -61,8 +61,7 @@ def sample_arrivals(
     rate = as_rate(arrivals, "arrival rate")
     horizon = checks.positive(horizon, "horizon")
     replications = checks.whole(replications, "replications", least=1)
-    if method not in ("inversion", "thinning"):
-        raise ValueError(f'method must be "inversion" or "thinning", not {method!r}.')
+    checks.choice(method, "method", ("inversion", "thinning"))
     envelope = rate.polynomial(horizon)
     if method == "thinning":
         envelope = Piecewise(envelope.breaks, envelope.ceiling()[:, None])
@@ -81,7 +80,7 @@ def sample_arrivals(
             points = times[begin : begin + _POINTS_AT_ONCE]
             points[:] = area.reached_at(points)
             if method == "thinning":
-                ceiling = envelope.coefficients[piece_at(envelope, points), 0]
+                ceiling = envelope.coefficients[envelope.piece_at(points), 0]
                 points[ceiling * random.random(len(points)) >= rate(points)] = np.inf
             report(begin / len(times))
     return [np.sort(run[run <= horizon]) for run in np.split(times, ends[:-1])]

@@ -11,9 +11,11 @@ from busyhour.methods.exact import exact
 from busyhour.methods.mol import mol
 from busyhour.methods.psa import psa
 from busyhour.methods.registry import as_system, size_limits
+from busyhour.model import checks
 from busyhour.model.checks import as_times
 from busyhour.model.start import Start
 from busyhour.model.systems import Queue, System, streams
+from busyhour.results import as_frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,14 +58,11 @@ def blocking_measures(
     >>> day.iloc[0].round(4).to_dict()
     {'now': 0.0005, 'time_average': 0.0116, 'call_average': 0.0162}
     """
-    import pandas as pd
-
     system, times = as_system(system), as_times(times)
-    if not isinstance(method, str) or method not in _METHODS:
-        raise ValueError(f"method must be exact, mol or psa, not {method!r:.80}.")
+    solve = _METHODS[checks.choice(method, "method", _METHODS)]
 
     def blocking(at: Floats) -> Floats:
-        return _METHODS[method](system, at, start=start).blocking.reshape(len(at), -1)
+        return solve(system, at, start=start).blocking.reshape(len(at), -1)
 
     now = blocking(times)
     measures = {"now": now, "time_average": now.copy(), "call_average": now.copy()}
@@ -82,11 +81,9 @@ def blocking_measures(
             lost = rule.running(weights * values, times)
             np.divide(lost, whole, out=measures[name], where=whole > 0)
 
-    index = pd.Index(times, name="time")
-    frames = {name: pd.DataFrame(part, index=index) for name, part in measures.items()}
     if isinstance(system, Queue):
-        return pd.DataFrame({name: frame[0] for name, frame in frames.items()})
-    return pd.concat(frames, axis=1, names=["measure", "route"])
+        measures = {name: curves[:, 0] for name, curves in measures.items()}
+    return as_frame(times, measures)
 
 
 def _breaks(system: System, horizon: float) -> Floats:

@@ -13,10 +13,11 @@ from busyhour.kernels.moments import describe, drift
 from busyhour.methods.closure_schemes import Adaptive, Euler
 from busyhour.methods.erlang import erlang_c
 from busyhour.methods.forward.limits import check_cells, check_size
-from busyhour.methods.forward.spaces import phases_of
 from busyhour.methods.registry import method, size_limits
-from busyhour.methods.steady import is_exponential, require_stable, served_in_time
+from busyhour.methods.stability import require_stable
+from busyhour.methods.steady import served_in_time
 from busyhour.model import checks
+from busyhour.model.phase_type import is_exponential, rate_of
 from busyhour.model.rates import common_period
 from busyhour.model.start import Present, Start, Stationary, as_start
 from busyhour.model.systems import Queue, System
@@ -178,7 +179,7 @@ def _load_and_servers(
     if period is None:
         start = start if isinstance(start, Stationary) else Stationary()
         return float(start.loads(queue)[0]), float(queue.servers_at(0.0))
-    service = phases_of(queue.service).exits[0]
+    service = rate_of(queue.service)
     load = queue.rate.integral(period) / service.integral(period)
     # With varying staff this only seeds the search for the cycle.
     return float(load), float(queue.shifts(period)[1].max())

@@ -8,7 +8,7 @@ import scipy
 from busyhour.arrays import Floats, Integers, count_off, cuts_until
 from busyhour.kernels import moments
 from busyhour.methods.forward.limits import check_size
-from busyhour.methods.forward.spaces import phases_of
+from busyhour.model.phase_type import rate_of
 from busyhour.model.piecewise import Piecewise
 from busyhour.model.systems import Queue
 from busyhour.progress import progress
@@ -25,7 +25,7 @@ class Adaptive:
 
     def __init__(self, queue: Queue, times: Floats, horizon: float) -> None:
         arrival = queue.rate.polynomial(horizon)
-        service = phases_of(queue.service).exits[0].polynomial(horizon)
+        service = rate_of(queue.service).polynomial(horizon)
         changes, levels = queue.shifts(horizon)
         self._stops = cuts_until(
             horizon, arrival.breaks, service.breaks, changes, times
@@ -41,7 +41,7 @@ class Adaptive:
         _check_work(7 * (services + len(self._stops)), levels)
 
     def _locate(self, rate: Piecewise) -> tuple[Floats, Floats, Integers]:
-        pieces = np.searchsorted(rate.breaks, self._stops[:-1], "right") - 1
+        pieces = rate.piece_at(self._stops[:-1])
         return rate.breaks.copy(), np.array(rate.coefficients, order="C"), pieces
 
     def __call__(self, starts: Floats) -> tuple[Floats, Floats]:
@@ -72,7 +72,7 @@ class Euler:
                 f"t = {horizon:g}, and the limit is {MAX_EULER_STEPS:,}. Leave step "
                 "out to have it chosen."
             )
-        rates = queue.rate, phases_of(queue.service).exits[0]
+        rates = queue.rate, rate_of(queue.service)
         changes, levels = queue.shifts(horizon)
         knots = [rate.knots(horizon) for rate in rates]
         edges = np.unique(np.concatenate([*knots, changes, [horizon]]))

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from busyhour.errors import NotApplicable
 from busyhour.methods.registry import METHODS, as_system
+from busyhour.model import checks
 from busyhour.model.checks import as_times
 from busyhour.model.start import Start
 from busyhour.model.systems import System
@@ -128,10 +129,7 @@ def compare(
     system, times = as_system(system), as_times(times)
 
     def run(name: str) -> Result:
-        if name not in METHODS:
-            raise ValueError(
-                f"there is no method {name!r}, only {', '.join(sorted(METHODS))}."
-            )
+        checks.choice(name, "a method", sorted(METHODS))
         options = {"seed": 0} if name == "simulate" else {}
         return METHODS[name].solve(system, times, start=start, **options)
 
@@ -141,7 +139,7 @@ def compare(
         return Comparison({name: run(name) for name in methods})
     results: dict[str, Result] = {}
     for name in (*_REFERENCES, *_APPROXIMATIONS):
-        if name in METHODS and not (name in _REFERENCES and results):
+        if not (name in _REFERENCES and results):
             with contextlib.suppress(NotApplicable):
                 results[name] = run(name)
     return Comparison(results or {"exact": run("exact")})

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from busyhour.arrays import Floats
 from busyhour.methods.areas import Area
-from busyhour.methods.products import convolution, evaluate
+from busyhour.methods.products import convolution
 from busyhour.model.laws import Empirical, Law
 from busyhour.model.piecewise import Piecewise, fit
 from busyhour.model.rates import Rate, common_period
@@ -91,12 +91,6 @@ def reach(law: Law, weight: Callable[[float], float]) -> float:
             break
         age *= 2
     return age
-
-
-def in_pieces(rate: Rate, horizon: float) -> Piecewise:
-    """The rate until `horizon`, to within a negligible share of its size."""
-    size = rate(np.linspace(0, min(horizon, rate.period or horizon), 101)).max()
-    return rate.polynomial(horizon, 10 * _NEGLIGIBLE * size)
 
 
 def survival(law: Law, horizon: float) -> Piecewise:
@@ -219,7 +213,7 @@ def _lattice_sum(
     if step >= 1:
         (met,) = np.nonzero(stop > first)
         points = ages[:, met] + period * first[met]
-        sums[:, met] = evaluate(kernel, np.full(len(met), piece), points)
+        sums[:, met] = kernel.at(points, np.full(len(met), piece))
         return sums
     # The Euler–Maclaurin formula, which is exact for a polynomial.
     term = np.polynomial.polynomial.polyint(kernel.coefficients[piece]) / step

@@ -14,11 +14,10 @@ from busyhour.methods import quadrature, tabulate
 from busyhour.methods.forward.chain import Chain
 from busyhour.methods.forward.finite import fastest_exit, initial_law
 from busyhour.methods.forward.limits import MAX_WORK, check_cells, check_size
-from busyhour.methods.forward.spaces import phases_of, queue_space
-from busyhour.methods.registry import as_system, method, size_limits
-from busyhour.methods.steady import is_exponential, patience_objection
+from busyhour.methods.forward.spaces import queue_space
+from busyhour.methods.registry import as_system, method, patience_objection, size_limits
 from busyhour.model import checks
-from busyhour.model.phase_type import PhaseType
+from busyhour.model.phase_type import PhaseType, is_exponential, rate_of
 from busyhour.model.start import Start, as_start
 from busyhour.model.systems import Queue, System
 from busyhour.progress import progress
@@ -165,7 +164,7 @@ def discrete_time_bound(
             "Measure the error against exact instead."
         )
     times, servers = checks.as_times(times), system.servers_at(0.0)
-    horizon, service = float(times[-1]), phases_of(system.service).exits[0]
+    horizon, service = float(times[-1]), rate_of(system.service)
     step = checks.positive(step, "step")
     with size_limits("discrete_time_bound", system):
         chain = queue_space(system, int(servers + system.waiting_room)).chain(servers)
@@ -188,8 +187,7 @@ class _Grid:
     """The steps from 0 to a horizon, and the times at which they read the rates."""
 
     def __init__(self, step: float, horizon: float, rate_at: RateAt) -> None:
-        if rate_at not in ("start", "end"):
-            raise ValueError(f'rate_at must be "start" or "end", not {rate_at!r:.80}.')
+        checks.choice(rate_at, "rate_at", ("start", "end"))
         check_size(horizon / step, MAX_STEPS, f"steps of length {step:g}")
         self.step, self.horizon, self.shift = step, horizon, int(rate_at == "end")
         self.steps = int(self.steps_to(np.array(horizon)))

@@ -14,10 +14,10 @@ from busyhour.methods.forward.spaces import (
     RouteSpace,
     queue_space,
 )
-from busyhour.methods.registry import method, size_limits
-from busyhour.methods.steady import is_exponential, patience_objection, require_stable
+from busyhour.methods.registry import method, patience_objection, size_limits
+from busyhour.methods.stability import require_stable
 from busyhour.model import checks
-from busyhour.model.phase_type import PhaseType
+from busyhour.model.phase_type import PhaseType, is_exponential
 from busyhour.model.start import CheckedStart, Start, as_start
 from busyhour.model.systems import LossNetwork, Queue, System, streams
 from busyhour.results import Result

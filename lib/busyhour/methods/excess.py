@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from busyhour.arrays import Floats
 from busyhour.methods.areas import Area
 from busyhour.methods.convolution import reach, survival
+from busyhour.model.exponentials import Exponential
 from busyhour.model.laws import Law, Seed
-from busyhour.model.phase_type import Exponential, PhaseType
-from busyhour.model.systems import as_law
+from busyhour.model.phase_type import PhaseType
+from busyhour.model.scipy_laws import as_law
 
 
 def stationary_excess(law: Any) -> Law:

@@ -1,17 +1,11 @@
 """The modified-offered-load approximation."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from busyhour.methods.offered_load import offered_load
-from busyhour.methods.registry import method, size_limits
-from busyhour.methods.steady import (
-    SteadyQueue,
-    abandonment_rate,
-    patience_objection,
-    require_stable,
-    steady_network,
-)
+from busyhour.methods.registry import method, patience_objection, size_limits
+from busyhour.methods.stability import require_stable
+from busyhour.methods.steady import steady_network, steady_queue
 from busyhour.model.checks import as_times
 from busyhour.model.start import Start, as_start
 from busyhour.model.systems import LossNetwork, System
@@ -50,8 +44,5 @@ def mol(system: System, times: ArrayLike, *, start: Start = 0) -> Result:
     with size_limits("mol", system):
         if isinstance(system, LossNetwork):
             return steady_network("mol", system, times, load)
-        # Rates are taken per mean service time, so that the load stays finite.
-        mean = np.minimum(system.service.mean_at(times), 1e100)
-        rates = load, np.ones(len(times)), abandonment_rate(system, times) * mean
-        steady = SteadyQueue(*rates, system.servers_at(times), system.waiting_room)
-    return steady.result("mol", times, pace=1 / mean)
+        servers, mean = system.servers_at(times), system.service.mean_at(times)
+        return steady_queue("mol", system, times, load, servers, mean)

@@ -11,15 +11,15 @@ from busyhour.arrays import Floats
 from busyhour.errors import NotApplicable
 from busyhour.methods import quadrature
 from busyhour.methods.erlang import erlang_b
-from busyhour.methods.forward.spaces import PhaseSpace, enumerate_counts, phases_of
+from busyhour.methods.forward.spaces import PhaseSpace, enumerate_counts
 from busyhour.methods.mol_error import initial_error, loss_queue, starts_as_mol
 from busyhour.methods.offered_load import loads_by_phase, offered_load
 from busyhour.methods.registry import size_limits
-from busyhour.methods.steady import is_exponential
 from busyhour.model.checks import as_times
-from busyhour.model.phase_type import PhaseType
+from busyhour.model.phase_type import PhaseType, is_exponential, rate_of
 from busyhour.model.start import CheckedStart, Start, as_start
 from busyhour.model.systems import Queue, System
+from busyhour.results import as_frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,8 +79,6 @@ def mol_bounds(system: System, times: ArrayLike, *, start: Start = 0) -> "pd.Dat
     >>> bounds[["pmf_phases", "tails"]].max().round(3).to_dict()
     {'pmf_phases': 0.466, 'tails': 0.203}
     """
-    import pandas as pd
-
     queue, times = loss_queue(system, "mol_bounds"), as_times(times)
     origin, servers = as_start(start, queue), int(queue.servers_at(0.0))
     with size_limits("mol_bounds", queue):
@@ -94,9 +92,9 @@ def mol_bounds(system: System, times: ArrayLike, *, start: Start = 0) -> "pd.Dat
             bounds[name] = bound + np.abs(gap).sum()
         else:
             # Lemma 5.5: an error in the tails fades at the service rate.
-            fading = np.exp(-phases_of(queue.service).exits[0].integral(times))
+            fading = np.exp(-rate_of(queue.service).integral(times))
             bounds[name] = bound + np.abs(np.cumsum(gap[:servers])).sum() * fading
-    return pd.DataFrame(bounds, index=pd.Index(times, name="time"))
+    return as_frame(times, bounds)
 
 
 class _Path:
@@ -116,7 +114,7 @@ class _Path:
         # B changes over a standard deviation of the load, and the discount over 1/μ.
         parts = 4 * np.abs(np.diff(np.sqrt(np.maximum(curve(edges), 0))))
         if is_exponential(queue.service):
-            parts += np.diff(phases_of(queue.service).exits[0].integral(edges)) / 4
+            parts += np.diff(rate_of(queue.service).integral(edges)) / 4
         self.rule = quadrature.panels(edges, parts)
         self.nodes = self.rule.nodes.ravel()
         self.load = np.maximum(curve(self.nodes), 0)
@@ -169,7 +167,7 @@ def _collision_chance(servers: int, means: Floats) -> Floats:
 
 def _exponential_bounds(queue: Queue, path: _Path, times: Floats) -> dict[str, Floats]:
     """The bounds of sections 5 and 6."""
-    service, servers = phases_of(queue.service).exits[0], path.servers
+    service, servers = rate_of(queue.service), path.servers
     bounds = {"tails": _discounted(path, service.integral, times)}
     if not service.is_constant:
         return bounds

@@ -11,11 +11,11 @@ from busyhour.methods import quadrature
 from busyhour.methods.forward.finite import fastest_exit, initial_law
 from busyhour.methods.forward.limits import MAX_WORK, check_cells, check_size
 from busyhour.methods.forward.propagator import Propagator
-from busyhour.methods.forward.spaces import PhaseSpace, phases_of
+from busyhour.methods.forward.spaces import PhaseSpace
 from busyhour.methods.offered_load import loads_by_phase
 from busyhour.methods.registry import as_system, size_limits
 from busyhour.model.checks import as_times
-from busyhour.model.phase_type import PhaseType
+from busyhour.model.phase_type import PhaseType, phases_of
 from busyhour.model.start import CheckedStart, Present, Start, Stationary, as_start
 from busyhour.model.systems import Queue, System
 from busyhour.progress import progress

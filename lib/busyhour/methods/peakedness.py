@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from busyhour.errors import NotApplicable
 from busyhour.methods.convolution import reach, survival
 from busyhour.methods.offered_load import offered_load
-from busyhour.methods.tracing import quadrature, trace
+from busyhour.methods.quadrature import trace, weighted_values
+from busyhour.methods.registry import as_queue
 from busyhour.model import checks
 from busyhour.model.rates import common_period
 from busyhour.model.systems import Queue
@@ -41,18 +41,16 @@ def peakedness(queue: Queue, *, arrival_scv: float | None = None) -> float:
     >>> round(bh.peakedness(queue), 6), round(bh.peakedness(queue, arrival_scv=3), 6)
     (1.625, 2.0)
     """
-    if not isinstance(queue, Queue):
-        raise NotApplicable(f"peakedness needs a Queue, not {queue!r:.80}.")
-    law = queue.service
+    law = as_queue(queue, "peakedness").service
     if arrival_scv is not None:
         excess = checks.non_negative(arrival_scv, "arrival_scv") - 1
-        tail, weights = quadrature(survival(law, reach(law, lambda _: 1)))
+        tail, weights = weighted_values(survival(law, reach(law, lambda _: 1)))
         return float(1 + excess * (weights @ tail**2) / law.mean)
     period = common_period([queue.rate, *law.functions])
     if period is None:
         return 1.0
     cycle = trace(partial(offered_load, queue, start="periodic"), queue, period, 1e-9)
-    load, weights = quadrature(cycle)
+    load, weights = weighted_values(cycle)
     mean = np.average(load, weights=weights)
     variance = np.average((load - mean) ** 2, weights=weights)
     return float(1 + variance / mean) if mean > 0 else 1.0

@@ -42,17 +42,6 @@ def convolution(
     return np.maximum(totals, 0)
 
 
-def evaluate(function: Piecewise, piece: Integers, points: Floats) -> Floats:
-    """The polynomial of each `piece`, at the points in its column of `points`."""
-    left = function.breaks[piece]
-    x = np.clip((points - left) / (function.breaks[piece + 1] - left), 0, 1)
-    values = np.zeros(x.shape)
-    for coefficient in function.coefficients[piece].T[::-1]:
-        values *= x
-        values += coefficient
-    return values
-
-
 class _Tree:
     """Quadrature rules with a function as the weight, on runs of 1, 2, 4, ... pieces.
 
@@ -97,7 +86,7 @@ class _Tree:
         breaks, totals = self.weight.breaks, np.zeros(len(piece))
 
         def add(rows: Integers, points: Floats, masses: Floats) -> None:
-            values = evaluate(other, piece[rows], times[rows] - points)
+            values = other.at(times[rows] - points, piece[rows])
             totals[rows] += (masses * values).sum(axis=0)
 
         first, count = _pieces_met(self.weight, left, right)
@@ -129,7 +118,7 @@ class _Tree:
     ) -> tuple[Floats, Floats]:
         nodes, weights = self.gauss
         points = left + (right - left) * nodes
-        return points, (right - left) * weights * evaluate(self.weight, piece, points)
+        return points, (right - left) * weights * self.weight.at(points, piece)
 
 
 def _pieces_met(

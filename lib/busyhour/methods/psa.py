@@ -14,16 +14,10 @@ from busyhour.methods.forward.limits import check_cells, check_size
 from busyhour.methods.forward.sizing import first_extent
 from busyhour.methods.forward.spaces import PhaseSpace
 from busyhour.methods.forward.transient import frozen, steady_tail
-from busyhour.methods.registry import method, size_limits
-from busyhour.methods.steady import (
-    SteadyQueue,
-    abandonment_rate,
-    is_exponential,
-    patience_objection,
-    steady_network,
-)
+from busyhour.methods.registry import method, patience_objection, size_limits
+from busyhour.methods.steady import SteadyQueue, steady_network
 from busyhour.model.checks import as_times
-from busyhour.model.phase_type import PhaseType
+from busyhour.model.phase_type import PhaseType, is_exponential
 from busyhour.model.start import Start
 from busyhour.model.systems import LossNetwork, Queue, Route, System
 from busyhour.progress import progress
@@ -80,7 +74,7 @@ def psa(system: System, times: ArrayLike, *, start: Start = 0) -> Result:
         rates = (
             system.rate(times),
             1 / system.service.mean_at(times),
-            abandonment_rate(system, times),
+            system._abandonment(times),
         )
         return SteadyQueue(
             *rates, system.servers_at(times), system.waiting_room
@@ -136,11 +130,7 @@ def _with_phases(queue: Queue, times: Floats) -> Result:
 def _balance(queue: Queue) -> tuple[PhaseSpace, Floats] | None:
     """The steady state of a queue with constant rates, or None in overload."""
     load = queue.rate(0.0) * queue.service.mean
-    if (
-        queue.waiting_room == math.inf
-        and not queue.patience
-        and load >= max(queue.servers_at(0.0), 1e-300)
-    ):
+    if queue._serves_everyone and load >= max(queue.servers_at(0.0), 1e-300):
         return None
     extent = first_extent(queue, 64 * queue.service.mean, 0, tail=steady_tail(queue))
     while True:

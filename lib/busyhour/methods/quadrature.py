@@ -1,6 +1,7 @@
 """Integrals and extremes over time, for functions that are smooth between known breaks."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from busyhour.arrays import Floats, count_off, cuts_until
 from busyhour.methods.forward.limits import check_size
 from busyhour.model.piecewise import Piecewise, fit
 from busyhour.model.rates import Rate
+from busyhour.model.systems import Queue
 
 MAX_PANELS = 500_000
 _NODES = 10
@@ -48,7 +50,7 @@ def panels(edges: Floats, parts: Floats | float = 1) -> Panels:
 
 def breaks_of(functions: Iterable[Rate], horizon: float) -> Floats:
     """Times from 0 to `horizon` between which each function is a polynomial."""
-    breaks = [_polynomial(function, horizon).breaks for function in functions]
+    breaks = [_in_pieces(function, horizon).breaks for function in functions]
     return cuts_until(horizon, [0.0], *breaks)
 
 
@@ -56,12 +58,29 @@ def follow(
     solve: Callable[[Floats], Floats], breaks: Floats, tolerance: float
 ) -> Piecewise:
     """Polynomial pieces for a curve that `solve` computes at sorted times."""
+    middles = (breaks[:-1] + breaks[1:]) / 2
+    return fit(partial(_in_any_order, solve), breaks, middles, tolerance)
 
-    def at(times: Floats) -> Floats:
-        ordered, order = np.unique(times, return_inverse=True)
-        return solve(ordered)[order]
 
-    return fit(at, breaks, (breaks[:-1] + breaks[1:]) / 2, tolerance)
+def trace(
+    solve: Callable[[Floats], Floats], queue: Queue, horizon: float, precision: float
+) -> Piecewise:
+    """Follow a measure of `queue` to within `precision` of its size.
+
+    Pieces break wherever those of the queue's rates do, so no burst is stepped over.
+    """
+    breaks = breaks_of([queue.rate, *queue.service.functions], horizon)
+    breaks = np.union1d(breaks, np.linspace(0, horizon, 9))
+    size = solve(np.union1d(breaks, (breaks[:-1] + breaks[1:]) / 2)).max()
+    return follow(solve, breaks, precision * max(size, 1e-6))
+
+
+def weighted_values(function: Piecewise) -> tuple[Floats, Floats]:
+    """Values and weights that integrate `function`, and its square, exactly."""
+    nodes, weights = np.polynomial.legendre.leggauss(function.coefficients.shape[1])
+    values = np.polynomial.polynomial.polyval((nodes + 1) / 2, function.coefficients.T)
+    shares = np.outer(np.diff(function.breaks), weights / 2)
+    return np.asarray(values, dtype=float).ravel(), shares.ravel()
 
 
 def turning_points(curve: Any, horizon: float) -> Floats:
@@ -73,14 +92,14 @@ def turning_points(curve: Any, horizon: float) -> Floats:
 
 def supremum(function: Rate, horizon: float) -> float:
     """The largest value of a function on [0, horizon]."""
-    curve = _polynomial(function, horizon).ppoly()
+    curve = _in_pieces(function, horizon).ppoly()
     values = _both_sides(curve, turning_points(curve, horizon))
     return float(max(values.max(), function(horizon)))
 
 
 def steepest(function: Rate, horizon: float) -> float:
     """The largest size of a function's slope on [0, horizon]; infinite if it jumps."""
-    curve = _polynomial(function, horizon).ppoly()
+    curve = _in_pieces(function, horizon).ppoly()
     sides = _both_sides(curve, curve.x[curve.x < horizon])
     if np.ptp(sides, axis=1).max(initial=0) > 1e-7 * supremum(function, horizon):
         return np.inf
@@ -90,7 +109,7 @@ def steepest(function: Rate, horizon: float) -> float:
 
 def variation(function: Rate, times: Floats) -> Floats:
     """How far a function has risen and fallen in all, from 0 to each of `times`."""
-    curve = _polynomial(function, times[-1]).ppoly()
+    curve = _in_pieces(function, times[-1]).ppoly()
     points = np.union1d(turning_points(curve, times[-1]), times)
     sides = _both_sides(curve, points)
     sides[-1, 1] = function(times[-1])
@@ -98,7 +117,12 @@ def variation(function: Rate, times: Floats) -> Floats:
     return np.asarray(totals[np.searchsorted(points, times)])
 
 
-def _polynomial(function: Rate, horizon: float) -> Piecewise:
+def _in_any_order(solve: Callable[[Floats], Floats], times: Floats) -> Floats:
+    ordered, order = np.unique(times, return_inverse=True)
+    return solve(ordered)[order]
+
+
+def _in_pieces(function: Rate, horizon: float) -> Piecewise:
     horizon = horizon or 1e-9
     size = np.abs(function(np.linspace(0, horizon, 101))).max()
     return function.polynomial(horizon, 1e-11 * (size or 1))

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, NoReturn, TypeVar, cast
 
 from busyhour.errors import NotApplicable
 from busyhour.methods.forward.limits import TooLarge
-from busyhour.methods.steady import is_exponential
 from busyhour.model.observed import Observed
+from busyhour.model.phase_type import is_exponential
 from busyhour.model.systems import LossNetwork, Queue, System, streams
 from busyhour.results import Result
 
@@ -57,6 +57,25 @@ def as_system(system: Any) -> System:
             f"system must be a Queue or a LossNetwork, not {system!r:.80}."
         )
     return system
+
+
+def as_queue(queue: Any, name: str) -> Queue:
+    """Return `queue`, if it is one. `name` is the function that needs it."""
+    if not isinstance(queue, Queue):
+        raise NotApplicable(f"{name} needs a Queue, not {queue!r:.80}.")
+    return queue
+
+
+def patience_objection(system: System) -> str | None:
+    """What a Markovian method has against the patience of a system's customers."""
+    if (
+        isinstance(system, Queue)
+        and system.can_wait
+        and system.patience
+        and not is_exponential(system.patience)
+    ):
+        return f"needs exponential patience, and this queue has {system.patience!r}"
+    return None
 
 
 @contextmanager

@@ -11,85 +11,12 @@ from busyhour.arrays import Floats
 from busyhour.errors import NotApplicable
 from busyhour.kernels.steady import birth_death
 from busyhour.methods.forward.limits import TooLarge, check_cells, check_size
-from busyhour.methods.forward.spaces import RouteSpace, phases_of
+from busyhour.methods.forward.spaces import RouteSpace
 from busyhour.model.checks import MAX_CELLS
-from busyhour.model.laws import Law
-from busyhour.model.phase_type import PhaseType
-from busyhour.model.rates import common_period
-from busyhour.model.start import CheckedStart, Present, Stationary
-from busyhour.model.systems import LossNetwork, Queue, System
+from busyhour.model.systems import LossNetwork, Queue
 from busyhour.results import CURVES, Result
 
 _MAX_TERMS = 1e10
-
-
-def is_exponential(law: Law) -> bool:
-    """Whether a law has a single exponential phase."""
-    return isinstance(law, PhaseType) and law.phases == 1
-
-
-def patience_objection(system: System) -> str | None:
-    """What a Markovian method has against the patience of a system's customers."""
-    if (
-        isinstance(system, Queue)
-        and system.can_wait
-        and system.patience
-        and not is_exponential(system.patience)
-    ):
-        return f"needs exponential patience, and this queue has {system.patience!r}"
-    return None
-
-
-def abandonment_rate(queue: Queue, times: Floats) -> Floats:
-    """θ at each time, for a queue with exponential patience or none."""
-    if queue.patience is None or not queue.can_wait:
-        return np.zeros(len(times))
-    return np.asarray(phases_of(queue.patience).exits[0](times))
-
-
-def require_stable(system: System, start: CheckedStart) -> None:
-    """Refuse a stationary or periodic start that does not exist."""
-    if isinstance(start, Present):
-        return
-    if isinstance(start, Stationary):
-        load = start.loads(system)[0]
-    else:
-        period = common_period(system.functions)
-        load = Stationary().loads(system)[0] if period is None else math.nan
-    if (
-        isinstance(system, LossNetwork)
-        or system.patience
-        or system.waiting_room < math.inf
-    ):
-        return
-    if not math.isnan(load):
-        if load >= system.servers_at(0.0) and load > 0:
-            raise ValueError(
-                f"this queue is overloaded, so it has no steady state to start from: its "
-                f"load ({load:g}) is not below its servers ({system.servers_at(0.0):g}). "
-                "Start from a number of customers."
-            )
-    elif (share := utilisation(system)) >= 1 - 1e-12:
-        raise ValueError(
-            f"this queue is overloaded, so it has no periodic limit: over a cycle it is "
-            f"offered {share:.4g} times what it can serve. Start from a number of customers."
-        )
-
-
-def utilisation(queue: Queue) -> float:
-    """Arrivals over a cycle, as a share of what the servers could serve in it."""
-    period = common_period(queue.functions) or 1.0
-    starts, levels = queue.shifts(period)
-    edges = np.append(starts, period)
-    if is_exponential(queue.service):
-        services = np.diff(phases_of(queue.service).exits[0].integral(edges))
-    else:
-        services = np.diff(edges) * np.mean(
-            1 / queue.service.mean_at(np.linspace(0, period, 257))
-        )
-    capacity = levels[services > 0] @ services[services > 0]
-    arrivals = queue.rate.integral(period)
-    return float(arrivals / capacity) if capacity else math.inf if arrivals else 0.0
 
 
 class SteadyQueue:
@@ -177,6 +104,23 @@ class SteadyQueue:
                     len(line), self._drain[i], abandon[i], waits[i]
                 )
         return np.clip(level, 0, 1)
+
+
+def steady_queue(
+    method: str,
+    queue: Queue,
+    times: Floats,
+    load: Floats,
+    servers: Floats,
+    mean: Floats,
+) -> Result:
+    """The steady state at each time, given its load, servers and `mean` service time."""
+    # Rates are taken per mean service time, so that the load stays finite.
+    mean = np.minimum(mean, 1e100)
+    rates = load, np.ones(len(times)), queue._abandonment(times) * mean
+    return SteadyQueue(*rates, servers, queue.waiting_room).result(
+        method, times, 1 / mean
+    )
 
 
 def served_in_time(places: int, drain: float, abandon: float, within: float) -> Any:

@@ -1,6 +1,7 @@
 """Checks of plain arguments, with errors that name the value and the cause."""
 
 import math
+from collections.abc import Collection
 from numbers import Real
 from typing import Any
 
@@ -52,6 +53,16 @@ def whole(value: Any, name: str, *, least: int = 0) -> int:
 def whole_or_unlimited(value: Any, name: str) -> float:
     """Return `value` as an int, or as `math.inf`."""
     return math.inf if is_number(value) and value == math.inf else whole(value, name)
+
+
+def choice(value: Any, name: str, options: Collection[str]) -> str:
+    """Return `value`, if it is one of the `options`."""
+    if not isinstance(value, str) or value not in options:
+        *others, last = (f'"{option}"' for option in options)
+        raise ValueError(
+            f"{name} must be {', '.join(others)} or {last}, not {value!r:.80}."
+        )
+    return value
 
 
 def vector(values: ArrayLike, name: str, *, allow_inf: bool = False) -> Floats:

@@ -1,6 +1,5 @@
 """Laws of a duration, such as a service time or a customer's patience."""
 
-import math
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -122,35 +121,3 @@ class Deterministic(Empirical):
 
     def __repr__(self) -> str:
         return f"Deterministic(value={self.value:g})"
-
-
-class Continuous(Law):
-    """A frozen continuous distribution of `scipy.stats`, as a law."""
-
-    distribution: Any
-
-    def __init__(self, distribution: Any) -> None:
-        self._set(distribution=distribution)
-
-    def moment(self, order: int) -> float:
-        law = self.distribution
-        if order > 2:
-            value = float(law.moment(order))
-        else:
-            # These have closed forms, where SciPy's moment would integrate and warn.
-            value = float(law.mean() ** order + (law.var() if order == 2 else 0))
-        # SciPy reports a moment that does not exist as NaN or as a negative number.
-        return value if value >= 0 else math.inf
-
-    def sf(self, x: ArrayLike) -> Any:
-        return self.distribution.sf(x)
-
-    def sample(self, size: int, *, seed: Seed = None) -> Floats:
-        generator = np.random.default_rng(seed)
-        return np.asarray(self.distribution.rvs(size, random_state=generator))
-
-    def __repr__(self) -> str:
-        law = self.distribution
-        arguments = [f"{value:g}" for value in getattr(law, "args", ())]
-        arguments += [f"{k}={v:g}" for k, v in getattr(law, "kwds", {}).items()]
-        return f"{getattr(law, 'dist', law).name}({', '.join(arguments)})"

@@ -55,9 +55,7 @@ class Observed(Immutable):
         if frame.empty:
             raise ValueError("Observed needs at least one row, and the log is empty.")
         _check_column(frame, "time", "M", "a date and time: use pandas.to_datetime")
-        tick = as_span(unit, "unit")
-        if not tick:
-            raise ValueError(f"unit must be longer than zero, and is {unit!r}.")
+        tick = as_span(unit, "unit", positive=True)
         clock = frame["time"].dt.tz_localize(None)
         starts = ((clock - clock.min().normalize()) / tick).to_numpy()
         widths, counts = np.zeros(len(frame)), np.ones(len(frame))

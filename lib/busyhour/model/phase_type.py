@@ -11,13 +11,11 @@ from numpy.typing import ArrayLike
 
 from busyhour.arrays import Floats
 from busyhour.model import checks
-from busyhour.model.curves import Curve, RateLike, as_function, as_rate, combine
-from busyhour.model.immutable import brief
+from busyhour.model.curves import Curve, as_function, as_rate, combine
 from busyhour.model.laws import Law, Seed
 from busyhour.model.rates import Constant, Rate
 
 MAX_PHASES = 1000
-_ONE = Constant(1)
 
 
 class PhaseType(Law):
@@ -54,8 +52,8 @@ class PhaseType(Law):
     """The rate from one phase to another, where it is not always zero."""
 
     def __init__(self, initial: Any, generator: Any) -> None:
-        entry = _entries(initial, 1, "initial")
-        rows = _entries(generator, 2, "generator")
+        entry = as_entries(initial, 1, "initial")
+        rows = as_entries(generator, 2, "generator")
         phases = len(entry)
         if rows.shape != (phases, phases):
             raise ValueError(
@@ -179,146 +177,29 @@ class PhaseType(Law):
         return f"PhaseType({self.phases} phases, {detail})"
 
 
-class Exponential(PhaseType):
-    """The memoryless law, P(S > x) = exp(−μx).
-
-    Parameters
-    ----------
-    rate, mean
-        Give exactly one: μ, or 1 / μ. Either may be a function of time, and then
-        applies to every customer in service at that time.
-
-    Examples
-    --------
-    >>> bh.Exponential(mean=4).rate
-    0.25
-    """
-
-    rate: Rate
-
-    def __init__(
-        self, *, rate: RateLike | None = None, mean: RateLike | None = None
-    ) -> None:
-        if mean is not None and rate is None:
-            rate = combine(_reciprocal, as_rate(mean, "mean of an Exponential"))
-        elif rate is None or mean is not None:
-            raise ValueError(
-                "an Exponential takes exactly one of rate and mean, "
-                f"and got rate={rate} and mean={mean}."
-            )
-        self._set(rate=as_rate(rate, "service rate"))
-        if self.rate.is_constant:
-            checks.positive(self.rate(0.0), "the rate of an Exponential")
-        self._set(phases=1, entry=(_ONE,), exits=(self.rate,), routing={})
-
-    def __repr__(self) -> str:
-        given = f"rate={self.rate!r}" if self.functions else f"mean={self.mean:g}"
-        return f"Exponential({given})"
+def is_exponential(law: Law) -> bool:
+    """Whether a law has a single exponential phase."""
+    return isinstance(law, PhaseType) and law.phases == 1
 
 
-class Erlang(PhaseType):
-    """The sum of `stages` equal exponential phases. Its SCV is 1 / stages.
-
-    Examples
-    --------
-    >>> bh.Erlang(2, mean=1).scv
-    0.5
-    """
-
-    stages: int
-
-    def __init__(self, stages: int, *, mean: float) -> None:
-        stages = checks.whole(stages, "stages", least=1)
-        _check_phases(stages)
-        rate = Constant(stages / checks.positive(mean, "mean"))
-        rest = [Constant(0)] * (stages - 1)
-        self._set(stages=stages)
-        self._assemble(
-            [_ONE, *rest], [*rest, rate], {(i, i + 1): rate for i in range(stages - 1)}
-        )
-
-    def sf(self, x: ArrayLike) -> Any:
-        scaled = np.maximum(np.asarray(x, dtype=float), 0) * self.exits[-1](0.0)
-        return scipy.special.gammaincc(self.stages, scaled)
-
-    def __repr__(self) -> str:
-        return f"Erlang(stages={self.stages}, mean={self.mean:g})"
+def phases_of(law: Law) -> PhaseType:
+    """A law that has already been found to be phase-type."""
+    assert isinstance(law, PhaseType)
+    return law
 
 
-class Hyperexponential(PhaseType):
-    """A mixture of exponential laws, P(S > x) = Σ pᵢ exp(−μᵢx).
-
-    Davis, Massey and Whitt (1995), eq. (9). Probabilities and rates may be
-    functions of time.
-
-    Examples
-    --------
-    >>> bh.Hyperexponential([0.5, 0.5], [1, 0.25]).mean
-    2.5
-    """
-
-    probabilities: tuple[Rate, ...]
-    rates: tuple[Rate, ...]
-
-    def __init__(
-        self,
-        probabilities: Sequence[RateLike] | Floats,
-        rates: Sequence[RateLike] | Floats,
-    ) -> None:
-        entry = _entries(probabilities, 1, "probabilities")
-        exits = _entries(rates, 1, "rates")
-        if len(entry) != len(exits):
-            raise ValueError(
-                f"there are {len(entry)} probabilities and {len(exits)} rates: "
-                "each phase needs one of each."
-            )
-        self._assemble(entry, [as_rate(rate, "rate of a phase") for rate in exits], {})
-        self._set(probabilities=self.entry, rates=self.exits)
-
-    @classmethod
-    def from_moments(
-        cls, mean: float, scv: float, slow_share: float = 0.5
-    ) -> "Hyperexponential":
-        """The two-phase law with a given mean and SCV, slow phase first.
-
-        `slow_share` is the share of the mean that the slow phase contributes: r in
-        Davis, Massey and Whitt (1995), eq. (10).
-
-        Examples
-        --------
-        >>> law = bh.Hyperexponential.from_moments(1, 4, slow_share=0.1)
-        >>> round(law.mean, 9), round(law.scv, 9)
-        (1.0, 4.0)
-        """
-        mean, r = checks.positive(mean, "mean"), checks.finite(slow_share, "slow_share")
-        if checks.finite(scv, "scv") < 1:
-            raise ValueError(
-                f"a Hyperexponential has an scv of at least 1, not {scv:g}. "
-                "For a less variable law use Erlang."
-            )
-        if not 0 < r < 1:
-            raise ValueError(f"slow_share must lie between 0 and 1, and is {r:g}.")
-        # The second moment gives r²/p + (1 − r)²/(1 − p) = (scv + 1)/2. The smaller
-        # root p belongs to the slow phase.
-        excess = (scv - 1) / 2
-        root = math.sqrt(excess * (excess + 4 * r * (1 - r)))
-        p = 2 * r**2 / (excess + 2 * r + root)
-        return cls([p, 1 - p], [p / (r * mean), (1 - p) / ((1 - r) * mean)])
-
-    def __repr__(self) -> str:
-        return (
-            f"Hyperexponential(probabilities={brief(self.probabilities)}, "
-            f"rates={brief(self.rates)})"
-        )
+def rate_of(law: Law) -> Rate:
+    """μ(t) of a law that has already been found to be exponential."""
+    return phases_of(law).exits[0]
 
 
-def _entries(given: Any, dimensions: int, name: str) -> Any:
+def as_entries(given: Any, dimensions: int, name: str) -> Any:
     """A vector or matrix as an array of numbers and functions of time."""
     array = np.array(given(0.0) if callable(given) else given, dtype=object)
     if array.ndim != dimensions or array.size == 0:
         kind = "a vector" if dimensions == 1 else "a square matrix"
         raise ValueError(f"{name} must be {kind}, not {given!r:.80}.")
-    _check_phases(len(array))
+    check_phases(len(array))
     if callable(given):
         for index in np.ndindex(array.shape):
             array[index] = Curve(partial(_pick, given, index))
@@ -331,7 +212,8 @@ def _pick(
     return float(np.asarray(function(float(time)))[index])
 
 
-def _check_phases(phases: int) -> None:
+def check_phases(phases: int) -> None:
+    """Refuse a law with too many phases."""
     if phases > MAX_PHASES:
         raise ValueError(f"a law has {phases:,} phases; the limit is {MAX_PHASES:,}.")
 
@@ -355,11 +237,6 @@ def _share(phase: int, *shares: Floats) -> Floats:
             f"the probabilities of the phases must sum to 1, not to {total[bad][0]:.10g}."
         )
     return np.asarray(shares[phase] / total)
-
-
-def _reciprocal(mean: Floats) -> Floats:
-    checks.positive(mean.min(initial=1.0), "the mean of an Exponential")
-    return 1 / mean
 
 
 def _ends(generator: Floats) -> bool:

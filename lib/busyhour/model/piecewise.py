@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from busyhour.arrays import Floats
+from busyhour.arrays import Floats, Integers
 
 MAX_PIECES = 1_000_000
 _DEGREE = 12
@@ -26,6 +26,21 @@ class Piecewise(NamedTuple):
     breaks: Floats
     coefficients: Floats
     error: float = 0.0
+
+    def piece_at(self, points: Floats) -> Integers:
+        """The piece that holds each point, or the nearest piece."""
+        return np.searchsorted(self.breaks[1:-1], points, side="right")
+
+    def at(self, points: Floats, piece: Integers | None = None) -> Floats:
+        """The value at each point; with `piece`, that of the piece for each column."""
+        piece = self.piece_at(points) if piece is None else piece
+        left = self.breaks[piece]
+        x = np.clip((points - left) / (self.breaks[piece + 1] - left), 0, 1)
+        values = np.zeros(x.shape)
+        for coefficient in self.coefficients[piece].T[::-1]:
+            values *= x
+            values += coefficient
+        return values
 
     def ppoly(self) -> Any:
         """The same function as a `scipy.interpolate.PPoly`."""

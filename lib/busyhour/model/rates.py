@@ -65,6 +65,9 @@ class Constant(float, Rate):
         return Piecewise(np.array([0.0, horizon]), np.array([[float(self)]]))
 
 
+ZERO, ONE = Constant(0), Constant(1)
+
+
 class Sinusoid(Rate):
     r"""The function :math:`a + b \sin(\omega t + \varphi)`.
 

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from busyhour.arrays import Floats, Integers
 from busyhour.model import checks
 from busyhour.model.curves import RateLike, as_rate
-from busyhour.model.laws import Continuous, Empirical, Law
+from busyhour.model.laws import Law
 from busyhour.model.observed import Observed
-from busyhour.model.phase_type import Exponential
-from busyhour.model.rates import Rate
+from busyhour.model.phase_type import rate_of
+from busyhour.model.rates import ZERO, Rate
+from busyhour.model.scipy_laws import as_law
 from busyhour.model.servers import as_servers, levels_at, shifts
 
 ShiftEnd = Literal["interrupt", "finish"]
-_MAX_ATOMS = 1_000_000
 
 
 class _Traffic:
@@ -105,10 +105,8 @@ class Queue(_Traffic):
         *,
         shift_end: ShiftEnd | None = None,
     ) -> None:
-        if shift_end not in (None, "interrupt", "finish"):
-            raise ValueError(
-                f'shift_end must be "interrupt" or "finish", not {shift_end!r}.'
-            )
+        if shift_end is not None:
+            checks.choice(shift_end, "shift_end", ("interrupt", "finish"))
         self._set_traffic(
             arrivals,
             service,
@@ -135,6 +133,16 @@ class Queue(_Traffic):
         if self.staff_varies:
             return self.waiting_room > 0 or self.interrupts
         return self.waiting_room > 0 and bool(self.servers_at(0.0) < math.inf)
+
+    @property
+    def _serves_everyone(self) -> bool:
+        """Whether nobody is turned away or gives up, so that overload has no end."""
+        return self.waiting_room == math.inf and self.patience is None
+
+    @property
+    def _abandonment(self) -> Rate:
+        """θ(t), for a queue with exponential patience or none."""
+        return rate_of(self.patience) if self.patience and self.can_wait else ZERO
 
     @property
     def functions(self) -> tuple[Rate, ...]:
@@ -246,36 +254,3 @@ System = Queue | LossNetwork
 def streams(system: System) -> tuple[Queue | Route, ...]:
     """The streams of customers in a system: a network's routes, or the queue itself."""
     return system.routes if isinstance(system, LossNetwork) else (system,)
-
-
-def as_law(law: Any, name: str) -> Law:
-    """One of our laws, or a frozen `scipy.stats` distribution as one."""
-    if isinstance(law, Law):
-        return law
-    try:
-        lowest = float(law.support()[0])
-        family = getattr(law, "dist", law).name
-    except (AttributeError, TypeError):
-        raise ValueError(
-            f"{name} must be a law, such as Exponential(mean=1) or a frozen "
-            f"scipy.stats distribution, not {law!r:.80}."
-        ) from None
-    if not lowest >= 0:
-        raise ValueError(
-            f"{name} cannot be negative, and the values of this {family} "
-            f"distribution start at {lowest:g}."
-        )
-    if family == "expon" and lowest == 0:
-        return Exponential(mean=law.mean())
-    if not hasattr(law, "pmf"):
-        return Continuous(law)
-    table = getattr(law, "dist", law)
-    if hasattr(table, "xk"):
-        return Empirical(table.xk - table.xk.min() + lowest, table.pk)
-    if law.sf(lowest + _MAX_ATOMS) > 1e-15:
-        raise ValueError(
-            f"this {family} distribution takes over {_MAX_ATOMS:,} values, which is "
-            f"the limit for {name}. Use a continuous one."
-        )
-    values = lowest + np.arange(law.isf(1e-15) - lowest + 1)
-    return Empirical(values, law.pmf(values))

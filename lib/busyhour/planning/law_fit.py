@@ -7,7 +7,8 @@ import numpy as np
 
 from busyhour.arrays import Floats
 from busyhour.model import checks
-from busyhour.model.phase_type import Erlang, Exponential, Hyperexponential, PhaseType
+from busyhour.model.exponentials import Erlang, Exponential, Hyperexponential
+from busyhour.model.phase_type import PhaseType
 from busyhour.model.units import Span, as_span
 
 MAX_STAGES = 100

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from busyhour.arrays import Floats, count_off
-from busyhour.methods.registry import METHODS
+from busyhour.methods.registry import METHODS, as_queue
 from busyhour.model import checks
 from busyhour.model.curves import RateLike
 from busyhour.model.observed import Observed
@@ -79,18 +79,15 @@ def performance(
     """
     import pandas as pd
 
-    queue, edges = as_queue(queue), as_edges(edges)
+    queue, edges = as_queue(queue, "performance"), as_edges(edges)
     if servers is not None:
         queue = dataclasses.replace(queue, servers=as_servers(servers))
-    if method not in METHODS:
-        raise ValueError(
-            f"there is no method {method!r}, only {', '.join(sorted(METHODS))}."
-        )
+    solve = METHODS[checks.choice(method, "method", sorted(METHODS))].solve
     wait = 0.0 if within is None else checks.non_negative(within, "within")
     names = ["all_busy", "blocking"] + ["service_level"] * (within is not None)
 
     def measures(times: Floats) -> list[Floats]:
-        result = METHODS[method].solve(queue, times, start=start, **options)
+        result = solve(queue, times, start=start, **options)
         level = [] if within is None else [result.service_level(wait)]
         return [result.all_busy, result.blocking, *level]
 
@@ -113,13 +110,6 @@ def performance(
     for name, values in zip(names, found, strict=True):
         frame[name] = pd.arrays.FloatingArray(values.astype(float), mask=arrivals == 0)
     return frame
-
-
-def as_queue(queue: Any) -> Queue:
-    """Return `queue`, if it is one."""
-    if not isinstance(queue, Queue):
-        raise ValueError(f"a staffing plan is for a Queue, not {queue!r:.80}.")
-    return queue
 
 
 def _sampled(

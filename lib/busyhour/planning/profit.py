@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from busyhour.arrays import Floats
 from busyhour.errors import NotApplicable
-from busyhour.methods.areas import Area, piece_at
+from busyhour.methods.areas import Area
 from busyhour.methods.erlang import erlang_b
 from busyhour.methods.exact import exact
 from busyhour.methods.mol import mol
 from busyhour.methods.offered_load import offered_load
-from busyhour.methods.products import evaluate
-from busyhour.methods.tracing import trace
+from busyhour.methods.quadrature import trace
+from busyhour.methods.registry import as_queue
 from busyhour.model import checks
 from busyhour.model.phase_type import PhaseType
 from busyhour.model.start import Start, as_start
@@ -74,17 +74,12 @@ def profit(
     >>> bh.profit(lines, [22 * 24], method="stationary", **terms).round()
     array([48578.])
     """
-    if not isinstance(queue, Queue):
-        raise NotApplicable(f"profit needs a Queue, not {queue!r:.80}.")
-    if queue.waiting_room:
+    if as_queue(queue, "profit").waiting_room:
         raise NotApplicable(
             f"profit needs a loss system, and this queue has {queue.waiting_room:g} "
             "places to wait. Give it waiting_room=0."
         )
-    if method not in _METHODS:
-        raise ValueError(
-            f"method must be one of {', '.join(_METHODS)}, not {method!r}."
-        )
+    checks.choice(method, "method", _METHODS)
     if method == "exact" and not isinstance(queue.service, PhaseType):
         raise NotApplicable(
             "the exact profit needs exponential or phase-type service, and this queue "
@@ -142,8 +137,7 @@ def sorted_load(
     >>> bh.sorted_load(rush, [0.5, 2, 3.5], horizon=4).round(3)
     array([10.,  5.,  0.])
     """
-    if not isinstance(queue, Queue):
-        raise NotApplicable(f"sorted_load needs a Queue, not {queue!r:.80}.")
+    queue = as_queue(queue, "sorted_load")
     times, horizon = checks.as_times(times), checks.positive(horizon, "horizon")
     if times[-1] > horizon:
         raise ValueError(
@@ -163,7 +157,7 @@ def _sorted_cells(queue: Queue, horizon: float, start: Start) -> tuple[Floats, F
     shared = np.interp(np.linspace(0, pieces[-1], _CELLS), pieces, load.breaks)
     edges = np.unique(np.r_[np.linspace(0, horizon, _CELLS), shared, load.breaks])
     middles = (edges[:-1] + edges[1:]) / 2
-    values = np.maximum(evaluate(load, piece_at(load, middles), middles), 0)
+    values = np.maximum(load.at(middles), 0)
     order = np.argsort(-values)
     return values[order], np.diff(edges)[order]
 

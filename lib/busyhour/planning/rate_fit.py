@@ -95,8 +95,7 @@ def fit_rate(
     >>> rate([8.5, 9.0, 9.5, 10.0])
     array([  0., 120., 120.,   0.])
     """
-    if cycle not in ("day", "week"):
-        raise ValueError(f'cycle must be "day" or "week", not {cycle!r}.')
+    checks.choice(cycle, "cycle", ("day", "week"))
     per_unit = as_span(unit, "unit", positive=True) / _TICK
     span = as_span(step, "step", positive=True)
     if span % _TICK or _DAY % (span // _TICK):

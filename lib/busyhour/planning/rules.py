@@ -9,11 +9,9 @@ import scipy
 
 from busyhour.arrays import Floats, Integers
 from busyhour.methods.offered_load import offered_load
-from busyhour.methods.steady import SteadyQueue, abandonment_rate
-from busyhour.model.start import CheckedStart
-from busyhour.model.systems import Queue
-from busyhour.planning.periods import Panels, averages
-from busyhour.planning.targets import MAX_SERVERS, Target, fewest
+from busyhour.methods.steady import steady_queue
+from busyhour.planning.periods import averages
+from busyhour.planning.targets import MAX_SERVERS, Problem, fewest
 from busyhour.results import Result
 
 _SAMPLES = 33
@@ -22,22 +20,11 @@ _SAMPLES = 33
 class Rules:
     """Each rule gives a level for every period, which is 0 where nobody arrives."""
 
-    def __init__(
-        self,
-        queue: Queue,
-        edges: Floats,
-        cut: Panels,
-        start: CheckedStart,
-        target: Target,
-    ) -> None:
-        self.queue = queue
-        self.edges = edges
-        self.cut = cut
-        self.start = start
-        self.target = target
-        self.arrivals = cut.totals(len(edges) - 1)
+    def __init__(self, problem: Problem) -> None:
+        self.queue, self.edges, self.cut, self.start, self.target = problem
+        self.arrivals = self.cut.totals(len(self.edges) - 1)
         self.busy = self.arrivals > 0
-        self._middles = (edges[:-1] + edges[1:]) / 2
+        self._middles = (self.edges[:-1] + self.edges[1:]) / 2
 
     def sipp(self) -> Integers:
         """Each period alone, in the steady state of its average rates."""
@@ -128,15 +115,10 @@ class Rules:
     def _steady(
         self, times: Floats, load: Floats, servers: Integers, mean: Floats | None = None
     ) -> Result:
-        # Rates are taken per mean service time, so that the load stays finite.
-        mean = (
-            np.minimum(self.queue.service.mean_at(times), 1e100)
-            if mean is None
-            else mean
+        mean = self.queue.service.mean_at(times) if mean is None else mean
+        return steady_queue(
+            "staff", self.queue, times, load, servers.astype(float), mean
         )
-        rates = load, np.ones(len(times)), abandonment_rate(self.queue, times) * mean
-        steady = SteadyQueue(*rates, servers.astype(float), self.queue.waiting_room)
-        return steady.result("staff", times, pace=1 / mean)
 
 
 def _rounded(load: Floats) -> Integers:

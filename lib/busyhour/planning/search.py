@@ -5,7 +5,6 @@ across an edge meet the next period's staff. Nor is more staff always better for
 periods: it admits, or keeps from abandoning, customers who then stay.
 """
 
-import math
 from collections.abc import Callable
 from functools import partial
 
@@ -94,7 +93,7 @@ class Search:
         if fewer[period] < 0 or fewer[0] < self.least_first:
             return False
         # If nobody is lost, fewer servers lengthen the line, so the old start flatters them.
-        lossless = not trials.queue.patience and trials.queue.waiting_room == math.inf
+        lossless = trials.queue._serves_everyone
         if lossless and not self._passes(period, fewer, trials.origin(self.levels)):
             return False
         if not self._passes(period, fewer):

@@ -6,23 +6,25 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from busyhour.arrays import Floats
+from busyhour.arrays import Floats, Integers
 from busyhour.errors import NotApplicable
 from busyhour.methods.forward.limits import TooLarge
-from busyhour.methods.registry import METHODS
-from busyhour.methods.steady import is_exponential, patience_objection
-from busyhour.model.phase_type import Exponential
+from busyhour.methods.registry import METHODS, as_queue, patience_objection
+from busyhour.model import checks
+from busyhour.model.exponentials import Exponential
+from busyhour.model.phase_type import is_exponential
 from busyhour.model.rates import Steps, common_period
 from busyhour.model.start import CheckedStart, Present, Start, Stationary, as_start
 from busyhour.model.systems import Queue
-from busyhour.planning.performance import as_queue
 from busyhour.planning.periods import as_edges, panels
 from busyhour.planning.rules import Rules
 from busyhour.planning.search import Search
-from busyhour.planning.targets import as_target
-from busyhour.planning.trials import Trials, as_plan, with_any_staff
+from busyhour.planning.targets import Problem, as_target
+from busyhour.planning.trials import Trials, as_plan
 
 _METHODS = ("exact", "mol", "sipp", "square_root")
+# Stands in for the plan, so that methods know that staff may change in any way.
+_ANY_STAFF = Steps([0, 1], [1, 2])
 
 
 def staff(
@@ -95,7 +97,8 @@ def staff(
     >>> bh.staff(calls, [0, 1, 2, 3, 4], all_busy=0.2, method="sipp").values
     array([14., 28.,  5., 12.])
     """
-    queue, edges = with_any_staff(as_queue(queue)), as_edges(edges)
+    queue = dataclasses.replace(as_queue(queue, "staff"), servers=_ANY_STAFF)
+    edges = as_edges(edges)
     target = as_target(
         queue, within, service_level=service_level, all_busy=all_busy, blocking=blocking
     )
@@ -103,26 +106,9 @@ def staff(
     origin = as_start(start, dataclasses.replace(queue, servers=math.inf))
     if origin == "periodic":
         _check_cycle(queue, edges)
-    cut, least_first = panels(queue, edges, target.within), _least_first(queue, origin)
+    problem = Problem(queue, edges, panels(queue, edges, target.within), origin, target)
     try:
-        rules = Rules(queue, edges, cut, origin, target)
-        levels = np.zeros(len(edges) - 1, np.int64)
-        if rules.busy.any():
-            levels = getattr(rules, "mol" if method == "exact" else method)()
-        levels[0] = max(levels[0], least_first)
-        if method == "exact":
-            levels = Search(
-                Trials(queue, edges, cut, origin, target), levels, least_first
-            ).exact_plan()
-        elif queue.can_wait and not rules.busy.all():
-            trials = Trials(
-                _markovian(queue),
-                edges,
-                cut,
-                origin,
-                target._replace(measure="all_busy", within=0),
-            )
-            levels = Search(trials, levels, least_first).with_idle_periods_cleared()
+        levels = _levels(problem, method)
     except TooLarge as reason:
         advice = (
             'Try method="mol"' if method == "exact" else "Check the units of the rates"
@@ -131,11 +117,26 @@ def staff(
     return as_plan(edges, levels, repeats=origin == "periodic")
 
 
+def _levels(problem: Problem, method: str) -> Integers:
+    """The servers of each period. The exact search begins from MOL's."""
+    queue, rules = problem.queue, Rules(problem)
+    levels = np.zeros(len(rules.busy), np.int64)
+    if rules.busy.any():
+        levels = getattr(rules, "mol" if method == "exact" else method)()
+    least_first = _least_first(queue, problem.start)
+    levels[0] = max(levels[0], least_first)
+    if method == "exact":
+        return Search(Trials(problem), levels, least_first).exact_plan()
+    if rules.busy.all() or not queue.can_wait:
+        return levels
+    # Only the periods without arrivals are judged, so the cheapest measure will do.
+    target = problem.target._replace(measure="all_busy", within=0)
+    trials = Trials(problem._replace(queue=_markovian(queue), target=target))
+    return Search(trials, levels, least_first).with_idle_periods_cleared()
+
+
 def _check_method(queue: Queue, method: str) -> None:
-    if method not in _METHODS:
-        raise ValueError(
-            f"method must be one of {', '.join(_METHODS)}, not {method!r}."
-        )
+    checks.choice(method, "method", _METHODS)
     if reason := patience_objection(queue):
         raise NotApplicable(f"staff {reason}. Use an Exponential with the same mean.")
     if method == "exact" and (reason := METHODS["exact"].objection(queue)):
@@ -159,11 +160,7 @@ def _least_first(queue: Queue, start: CheckedStart) -> int:
     """The fewest servers with which the start exists."""
     if isinstance(start, Present):
         return int(max(start.counts[-1] - queue.waiting_room, 0))
-    if (
-        isinstance(start, Stationary)
-        and not queue.patience
-        and queue.waiting_room == math.inf
-    ):
+    if isinstance(start, Stationary) and queue._serves_everyone:
         load = start.loads(queue)[0]
         return math.floor(load * (1 + 1e-12)) + 1 if load else 0
     return 0

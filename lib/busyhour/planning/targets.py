@@ -7,7 +7,9 @@ import numpy as np
 
 from busyhour.arrays import Floats, Integers
 from busyhour.model import checks
+from busyhour.model.start import CheckedStart
 from busyhour.model.systems import Queue
+from busyhour.planning.periods import Panels
 from busyhour.results import Result
 
 MAX_SERVERS = 1_000_000
@@ -26,6 +28,16 @@ class Target(NamedTuple):
         if self.measure == "service_level":
             return 1 - result.service_level(self.within)
         return np.asarray(getattr(result, self.measure))
+
+
+class Problem(NamedTuple):
+    """A queue to staff between `edges`, whose arrivals come in the panels of `cut`."""
+
+    queue: Queue
+    edges: Floats
+    cut: Panels
+    start: CheckedStart
+    target: Target
 
 
 def as_target(queue: Queue, within: float | None, **targets: float | None) -> Target:

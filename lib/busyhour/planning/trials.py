@@ -5,7 +5,6 @@ it leaves, and is solved again only when that law or its own staff has changed.
 """
 
 import dataclasses
-import math
 from functools import partial
 
 import numpy as np
@@ -15,16 +14,14 @@ from busyhour.methods.forward import transient, waiting
 from busyhour.methods.forward.propagator import Propagator
 from busyhour.methods.forward.sizing import check_work
 from busyhour.methods.forward.spaces import queue_space
-from busyhour.methods.steady import utilisation
+from busyhour.methods.stability import SATURATED, utilisation
 from busyhour.model.rates import Steps
-from busyhour.model.start import CheckedStart
 from busyhour.model.systems import Queue
-from busyhour.planning.periods import Panels, averages
-from busyhour.planning.targets import Target
+from busyhour.planning.periods import averages
+from busyhour.planning.targets import Problem
 
 LEFT_WAITING = 0.01
 _TOLERANCE = 1e-9
-_ANY_STAFF = Steps([0, 1], [1, 2])
 
 
 def as_plan(edges: Floats, levels: Integers, *, repeats: bool) -> Steps:
@@ -34,36 +31,20 @@ def as_plan(edges: Floats, levels: Integers, *, repeats: bool) -> Steps:
     return Steps(np.append(0, edges[1:-1]), levels)
 
 
-def with_any_staff(queue: Queue) -> Queue:
-    """The queue as methods must see it, when its staff may change in any way."""
-    return dataclasses.replace(queue, servers=_ANY_STAFF)
-
-
 class Trials:
     """Judges plans for one queue, start and target. A plan is its `levels` by period."""
 
-    def __init__(
-        self,
-        queue: Queue,
-        edges: Floats,
-        cut: Panels,
-        start: CheckedStart,
-        target: Target,
-    ) -> None:
-        self.queue = with_any_staff(queue)
-        self.edges = edges
-        self.start = start
-        self.target = target
-        self.repeats = start == "periodic"
-        self.periods = len(edges) - 1
-        self.busy = cut.totals(self.periods) > 0
-        self._cut = cut
+    def __init__(self, problem: Problem) -> None:
+        self.queue, edges, self._cut, self.start, self.target = problem
+        self.edges, self.periods = edges, len(edges) - 1
+        self.repeats = self.start == "periodic"
+        self.busy = self._cut.totals(self.periods) > 0
         # The staff that a period's arrivals may meet while they wait.
         onward = np.append(
             edges[:-1], edges[:-1] + (edges[-1] - edges[0] if self.repeats else np.inf)
         )
         self._reach = np.searchsorted(
-            onward, edges[1:] + target.within * self.busy * (1 - 1e-12)
+            onward, edges[1:] + self.target.within * self.busy * (1 - 1e-12)
         )
         self._reach = np.maximum(self._reach, np.arange(self.periods) + 1)
         self._solved: dict[tuple[int, ...], tuple[Floats, float, Floats]] = {}
@@ -113,11 +94,7 @@ class Trials:
 
     def _cycle(self, levels: Integers) -> Floats | None:
         queue = self._staffed(levels)
-        if (
-            not queue.patience
-            and queue.waiting_room == math.inf
-            and utilisation(queue) >= 1 - 1e-12
-        ):
+        if queue._serves_everyone and utilisation(queue) >= SATURATED:
             return None
         # Most changes to a plan are forgotten before its cycle ends.
         law = self._last_cycle

@@ -10,10 +10,9 @@ import scipy
 from busyhour.arrays import Floats, Integers
 from busyhour.kernels.lanes import LANES
 from busyhour.kernels.series import Moves
-from busyhour.model.rates import Constant, Rate
+from busyhour.model.rates import ONE, Rate
 
 OUTSIDE = -1
-_ONE = Constant(1)
 
 
 class Move(NamedTuple):
@@ -41,7 +40,7 @@ class Chain:
         ]
         self.size = len(moves[0].weights)
         varying = dict.fromkeys(m.rate for m in self.moves if not m.rate.is_constant)
-        self.functions: list[Rate] = [_ONE, *varying]
+        self.functions: list[Rate] = [ONE, *varying]
 
     def generator(self, time: float) -> Any:
         """A(time), as a sparse matrix that acts on row vectors."""

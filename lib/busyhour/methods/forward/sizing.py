@@ -8,7 +8,6 @@ import numpy as np
 from busyhour.arrays import Floats
 from busyhour.methods.forward.chain import Chain
 from busyhour.methods.forward.limits import MAX_WORK, check_size
-from busyhour.methods.steady import abandonment_rate
 from busyhour.model.piecewise import Piecewise
 from busyhour.model.rates import Rate
 from busyhour.model.systems import Queue
@@ -53,7 +52,7 @@ def _fluid_peak(queue: Queue, horizon: float, level: float) -> float:
             _rough_integral(queue.rate.polynomial(horizon, math.inf), edges)
         ).tolist(),
         (step / queue.service.mean_at(middles)).tolist(),
-        (step * abandonment_rate(queue, middles)).tolist(),
+        (step * queue._abandonment(middles)).tolist(),
         queue.servers_at(middles).tolist(),
         strict=True,
     )

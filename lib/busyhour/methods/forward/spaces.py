@@ -18,8 +18,7 @@ from busyhour.methods.forward.limits import (
     check_states,
 )
 from busyhour.model.curves import combine
-from busyhour.model.laws import Law
-from busyhour.model.phase_type import PhaseType
+from busyhour.model.phase_type import PhaseType, phases_of
 from busyhour.model.rates import Rate
 from busyhour.model.start import Present
 from busyhour.model.systems import LossNetwork, Queue
@@ -94,9 +93,7 @@ class CountSpace(QueueSpace):
             np.minimum(self.levels, servers) if self.queue.interrupts else self.levels
         )
         yield Move(self.service.exits[0], serving, self.levels - 1)
-        if self.queue.patience and self.queue.can_wait:
-            rate = phases_of(self.queue.patience).exits[0]
-            yield Move(rate, self.levels - serving, self.levels - 1)
+        yield Move(self.queue._abandonment, self.levels - serving, self.levels - 1)
 
 
 class _Lattice(Space):
@@ -232,8 +229,7 @@ class PhaseSpace(QueueSpace, _Lattice):
                 weights = self.counts[:, i] * (waiting > 0)
                 moves.append(Move(rate, weights, self._step(up=j, down=[i, -1]), scale))
         if self.queue.patience:
-            rate = phases_of(self.queue.patience).exits[0]
-            moves.append(Move(rate, waiting, self._step(down=[-1])))
+            moves.append(Move(self.queue._abandonment, waiting, self._step(down=[-1])))
         return moves
 
 
@@ -302,12 +298,6 @@ def queue_space(queue: Queue, top: int) -> QueueSpace:
     return (CountSpace if phases_of(queue.service).phases == 1 else PhaseSpace)(
         queue, top
     )
-
-
-def phases_of(law: Law) -> PhaseType:
-    """A law that has already been found to be phase-type."""
-    assert isinstance(law, PhaseType)
-    return law
 
 
 def enumerate_counts(usage: Integers, capacities: Sequence[int]) -> Any:

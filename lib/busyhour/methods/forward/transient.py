@@ -13,15 +13,11 @@ from busyhour.methods.forward.cycle import limiting_cycle
 from busyhour.methods.forward.limits import check_cells, check_states
 from busyhour.methods.forward.propagator import Propagator
 from busyhour.methods.forward.sizing import Extent, check_work, first_extent
-from busyhour.methods.forward.spaces import (
-    PhaseSpace,
-    QueueSpace,
-    RouteSpace,
-    Space,
-    phases_of,
-)
-from busyhour.methods.steady import SteadyQueue, abandonment_rate, utilisation
-from busyhour.model.phase_type import Exponential
+from busyhour.methods.forward.spaces import PhaseSpace, QueueSpace, RouteSpace, Space
+from busyhour.methods.stability import utilisation
+from busyhour.methods.steady import SteadyQueue
+from busyhour.model.exponentials import Exponential
+from busyhour.model.phase_type import phases_of
 from busyhour.model.rates import common_period
 from busyhour.model.start import CheckedStart, Present, Stationary
 from busyhour.model.systems import LossNetwork, Queue, System
@@ -204,7 +200,7 @@ def _origin(
     if law.phases > 1 and still.can_wait:
         return _cycle_origin(still, law.mean, tol, report, outputs)
     zero = np.zeros(1)
-    rates = still.rate(zero), 1 / law.mean_at(zero), abandonment_rate(still, zero)
+    rates = still.rate(zero), 1 / law.mean_at(zero), still._abandonment(zero)
     steady = SteadyQueue(*rates, still.servers_at(zero), still.waiting_room)
     if steady.overloaded[0]:
         raise ValueError(
@@ -259,7 +255,7 @@ def steady_tail(queue: Queue) -> float:
 def frozen(queue: Queue, time: float, load: float) -> Queue:
     """The queue with everything held as it is at `time`, under an offered `load`."""
     service = phases_of(queue.service).at(time)
-    abandon = abandonment_rate(queue, np.array([time]))[0]
+    abandon = queue._abandonment(time)
     return Queue(
         arrivals=load / service.mean,
         service=service,

@@ -6,7 +6,7 @@ from busyhour.arrays import Floats
 from busyhour.methods.forward.propagator import Propagator
 from busyhour.methods.forward.sizing import check_work
 from busyhour.methods.forward.spaces import CountSpace, QueueSpace
-from busyhour.methods.steady import abandonment_rate, served_in_time
+from busyhour.methods.steady import served_in_time
 from busyhour.progress import progress
 
 
@@ -35,7 +35,7 @@ def service_level(
             (levels >= servers) & (levels < servers + queue.waiting_room)
         ):
             drain = servers / queue.service.mean
-            abandon = abandonment_rate(queue, times[:1])[0]
+            abandon = queue._abandonment(0.0)
             chances[int(servers) :][:places] = served_in_time(
                 int(places), drain, abandon, within
             )

@@ -12,8 +12,9 @@ from busyhour.methods.forward.limits import check_cells
 from busyhour.methods.limits.fluid import has_one_server
 from busyhour.methods.limits.one_server import Flow
 from busyhour.methods.registry import as_system, method, size_limits
-from busyhour.methods.steady import is_exponential, require_stable
+from busyhour.methods.stability import require_stable
 from busyhour.model.checks import as_times
+from busyhour.model.phase_type import is_exponential
 from busyhour.model.start import Start, Stationary, as_start
 from busyhour.model.systems import Queue, System
 from busyhour.progress import progress

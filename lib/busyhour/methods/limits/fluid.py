@@ -11,9 +11,10 @@ from busyhour.arrays import Floats
 from busyhour.methods.limits import many_servers
 from busyhour.methods.limits.normal import above_zero, expected_excess
 from busyhour.methods.limits.one_server import Flow
-from busyhour.methods.registry import method, size_limits
-from busyhour.methods.steady import is_exponential, patience_objection, require_stable
+from busyhour.methods.registry import method, patience_objection, size_limits
+from busyhour.methods.stability import require_stable
 from busyhour.model.checks import MAX_CELLS, as_times
+from busyhour.model.phase_type import is_exponential
 from busyhour.model.start import Start, as_start
 from busyhour.model.systems import Queue, System
 from busyhour.results import Result
@@ -41,7 +42,7 @@ class Limit(Result):
 def has_one_server(queue: Queue) -> bool:
     """Whether there is always one server, for whom everyone waits."""
     alone = not queue.staff_varies and queue.servers_at(0.0) == 1
-    return bool(alone and queue.patience is None and queue.waiting_room == math.inf)
+    return bool(alone and queue._serves_everyone)
 
 
 def _objection(system: System) -> str | None:

@@ -9,10 +9,9 @@ import scipy
 from busyhour.arrays import Floats, cuts_until
 from busyhour.kernels.fluid import follow
 from busyhour.methods.forward.limits import check_size
-from busyhour.methods.forward.spaces import phases_of
-from busyhour.methods.steady import abandonment_rate
+from busyhour.model.phase_type import rate_of
 from busyhour.model.piecewise import Piecewise
-from busyhour.model.rates import Constant, common_period
+from busyhour.model.rates import common_period
 from busyhour.model.start import CheckedStart, Present, Stationary
 from busyhour.model.systems import Queue
 
@@ -42,15 +41,10 @@ class _Equations:
     """The rates as polynomials on cells in which nothing jumps."""
 
     def __init__(self, queue: Queue, horizon: float) -> None:
-        patient = queue.patience is None or not queue.can_wait
-        abandon = (
-            Constant(0)
-            if patient or not queue.patience
-            else phases_of(queue.patience).exits[0]
-        )
+
         pieces = [
             rate.polynomial(horizon)
-            for rate in (queue.rate, phases_of(queue.service).exits[0], abandon)
+            for rate in (queue.rate, rate_of(queue.service), queue._abandonment)
         ]
         starts, levels = queue.shifts(horizon)
         self.cuts = cuts_until(horizon, starts, *(piece.breaks for piece in pieces))
@@ -86,7 +80,7 @@ class _Equations:
 
 def _on_cells(pieces: Piecewise, cuts: Floats) -> Floats:
     """The function times the width of each cell, in powers of the share of the cell."""
-    own = np.searchsorted(pieces.breaks, cuts[:-1], side="right") - 1
+    own = pieces.piece_at(cuts[:-1])
     widths, spans = np.diff(cuts), np.diff(pieces.breaks)[own]
     offsets, rows = (cuts[:-1] - pieces.breaks[own]) / spans, pieces.coefficients[own]
     powers = np.arange(rows.shape[1])
@@ -103,7 +97,7 @@ def _steady(queue: Queue, start: Stationary) -> tuple[float, float]:
     load, servers, zero = start.loads(queue)[0], queue.servers_at(0.0), np.zeros(1)
     if load <= servers:
         return load, load
-    impatience = abandonment_rate(queue, zero)[0] * queue.service.mean_at(zero)[0]
+    impatience = queue._abandonment(zero)[0] * queue.service.mean_at(zero)[0]
     if not 0 < impatience < math.inf:
         raise ValueError(
             f"at time 0 the load ({load:g}) is above the servers ({servers:g}) and a rate is 0, "

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from busyhour.arrays import Floats, cuts_until
-from busyhour.methods.forward.spaces import phases_of
 from busyhour.methods.limits.normal import above_zero, expected_excess
+from busyhour.model.phase_type import rate_of
 from busyhour.model.rates import Constant, common_period
 from busyhour.model.start import CheckedStart, Present
 from busyhour.model.systems import Queue
@@ -38,7 +38,7 @@ class Flow:
             float(start.variance) if isinstance(start, Present) else 0.0
         )
         law, horizon = queue.service, self.times.max() or 1e-9
-        service = phases_of(law).exits[0] if law.functions else Constant(1 / law.mean)
+        service = rate_of(law) if law.functions else Constant(1 / law.mean)
         self.arrival, self.service = (
             rate.polynomial(horizon).ppoly() for rate in (queue.rate, service)
         )

@@ -18,8 +18,8 @@ from busyhour.arrays import Floats, Integers
 from busyhour.kernels import events, thinning
 from busyhour.kernels.events import Paths
 from busyhour.methods.simulation.plan import Plan, Stream
+from busyhour.model.exponentials import Erlang, Exponential
 from busyhour.model.laws import Law
-from busyhour.model.phase_type import Erlang, Exponential
 from busyhour.progress import progress
 
 _BLOCK_STEPS = 2**17

@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from busyhour.arrays import Floats
+from busyhour.methods import stability
 from busyhour.model.laws import Law
 from busyhour.model.phase_type import PhaseType
 from busyhour.model.piecewise import check_pieces
@@ -16,7 +17,6 @@ from busyhour.model.systems import LossNetwork, Queue, System, streams
 
 # A warm-up lasts this many relaxation times, so about exp(−10) of the start is left.
 _RELAXATIONS = 10.0
-_CYCLE_SAMPLES = 2048
 
 
 class Past(NamedTuple):
@@ -57,9 +57,7 @@ def past(system: System, start: CheckedStart, warm_up: float | None) -> Past:
             )
         return Past()
     period = None if isinstance(start, Stationary) else common_period(system.functions)
-    moments = np.zeros(1)
-    if period is not None:
-        moments = period * (np.arange(_CYCLE_SAMPLES) + 0.5) / _CYCLE_SAMPLES
+    moments = stability.across(period) if period else np.zeros(1)
     services = [_pace(stream.service, moments) for stream in streams(system)]
     means = np.array([service.mean for service in services])
     if np.isinf(means).any():
@@ -120,7 +118,9 @@ def _queue_time(
     queue: Queue, service: _Pace, rate: float, period: float | None, moments: Floats
 ) -> float:
     """The time for the servers to settle, and then the line."""
-    capacity = _capacity(queue, service, period)
+    capacity = float(queue.servers_at(0.0) / service.mean)
+    if period:
+        capacity = stability.capacity(queue, period)
     overload = None
     if rate > capacity > 0:
         overload = math.inf if queue.waiting_room else rate * service.mean
@@ -136,7 +136,7 @@ def _queue_time(
     if patience is not None and patience.mean < math.inf:
         room = min(room, _longest_line(patience, rate, capacity))
         length += patience.memory() if rate >= capacity else 0.0
-    if math.isinf(room) and rate >= capacity * (1 - 1e-12):
+    if math.isinf(room) and rate >= capacity * stability.SATURATED:
         raise ValueError(
             f"the queue is overloaded, so it has no steady state or cycle to start in: "
             f"customers arrive at the rate {rate:g} and the servers can clear "
@@ -149,18 +149,6 @@ def _queue_time(
     if rate > capacity:
         length += 2 * room / max(rate - capacity, rate / (room + 1))
     return length
-
-
-def _capacity(queue: Queue, service: _Pace, period: float | None) -> float:
-    """The average rate at which the scheduled servers work when all are busy."""
-    if period is None:
-        return float(queue.servers_at(0.0) / service.mean)
-    starts, levels = queue.shifts(period)
-    edges = np.append(starts, period)
-    work = np.diff(edges) / service.mean
-    if isinstance(queue.service, PhaseType) and queue.service.phases == 1:
-        work = np.diff(queue.service.exits[0].integral(edges))
-    return float(levels[work > 0] @ work[work > 0] / period)
 
 
 def _longest_line(patience: _Pace, rate: float, capacity: float) -> float:

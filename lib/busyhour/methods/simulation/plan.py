@@ -11,9 +11,10 @@ from busyhour.arrays import Floats, Integers
 from busyhour.kernels.events import LEAVE, Layout, Phases
 from busyhour.kernels.thinning import COEFFICIENTS, MASS, Rates
 from busyhour.methods.simulation.past import Past
+from busyhour.model.exponentials import Erlang
 from busyhour.model.laws import Law
 from busyhour.model.observed import Observed
-from busyhour.model.phase_type import Erlang, PhaseType
+from busyhour.model.phase_type import PhaseType
 from busyhour.model.piecewise import check_pieces
 from busyhour.model.rates import Constant, Rate
 from busyhour.model.start import CheckedStart, Present
