@@ -17,6 +17,11 @@ if TYPE_CHECKING:
 CURVES = ("mean", "variance", "queue_length", "all_busy", "blocking")
 
 
+# A costly measure is given as a function, which runs when it is first needed. It must
+# not be a local one, or the result could not be pickled.
+Measure = Floats | Callable[[], Floats]
+
+
 def as_frame(time: Floats, curves: Mapping[str, Floats]) -> "pd.DataFrame":
     """A row for each time, and a column for each curve; or for each of its routes."""
     import pandas as pd
@@ -35,13 +40,12 @@ class Measures:
         self,
         method: str,
         time: Floats,
-        measures: Mapping[str, Floats | Callable[[], Floats]],
+        measures: Mapping[str, Measure],
         *,
         service_level: Callable[[float], Floats] | None = None,
     ) -> None:
         self.method = method
         self.time = time
-        # A costly measure is given as a function, which runs when it is first needed.
         self._measures = dict(measures)
         self._service_level = service_level
 
@@ -138,7 +142,7 @@ class Result(Measures):
         self,
         method: str,
         time: Floats,
-        measures: Mapping[str, Floats | Callable[[], Floats]],
+        measures: Mapping[str, Measure],
         *,
         service_level: Callable[[float], Floats] | None = None,
         error: float | None = None,

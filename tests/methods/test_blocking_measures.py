@@ -50,5 +50,5 @@ def test_in_a_steady_state_all_three_are_erlangs_on_each_route(method):
 
 
 def test_an_unknown_method_is_refused():
-    with pytest.raises(ValueError, match="mol. or .psa., not 'simulate'"):
+    with pytest.raises(ValueError, match=r"mol. or .psa., not 'simulate'"):
         bh.blocking_measures(bh.Queue(1, CALL, 1, 0), [1], method="simulate")

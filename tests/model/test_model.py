@@ -35,7 +35,7 @@ def test_a_rate_has_the_values_and_the_integral_of_its_formula(rate, formula):
     assert rate(2.5) == pytest.approx(formula(2.5))
     area = integrate.quad(formula, 0, 9.3, points=range(10), limit=300)[0]
     assert rate.integral(9.3) == pytest.approx(area, rel=1e-9)
-    assert rate.polynomial(9.3).ppoly().integrate(0, 9.3) == pytest.approx(
+    assert rate._polynomial(9.3).ppoly().integrate(0, 9.3) == pytest.approx(
         area, rel=1e-9
     )
 

@@ -56,7 +56,7 @@ class Ages:
             )
         earlier = None if begin == "periodic" else 0.0
         if isinstance(begin, Stationary):
-            earlier = float(begin.loads(queue)[0]) / law.mean
+            earlier = float(begin._loads(queue)[0]) / law.mean
         return cls(queue.rate, law, checks.as_times(times), earlier)
 
     def later(self, lag: float) -> "Ages":
@@ -94,7 +94,7 @@ class Ages:
         if self.earlier is None:
             return convolve_periodic(self.rate, kernel, self.times)
         times = self.times
-        pieces = self.rate.polynomial(float(times[-1]) or 1.0)
+        pieces = self.rate._polynomial(float(times[-1]) or 1.0)
         recent = convolution(pieces, kernel, times, 0 * times, times)
         return recent + self.earlier * Area(kernel).beyond(times)
 
@@ -106,7 +106,7 @@ class Ages:
             period = common_period([self.rate]) or kernel.breaks[-1]
             span = min(oldest.max(), reach(self.law, lambda age: age / self.law.mean))
             times = times % period + period * math.ceil(span / period)
-        pieces = self.rate.polynomial(float(times.max()) or 1.0)
+        pieces = self.rate._polynomial(float(times.max()) or 1.0)
         now, low, high = np.broadcast_arrays(times[:, None], youngest, oldest)
         means = convolution(pieces, kernel, now.ravel(), low.ravel(), high.ravel())
         area = Area(kernel)
@@ -136,7 +136,7 @@ class Ages:
 
 def fixed_law(name: str, queue: Any) -> Law:
     """The service law of a `Queue`, if it does not vary with time."""
-    if as_queue(queue, name).service.functions:
+    if as_queue(queue, name).service._functions:
         raise NotApplicable(
             f"{name} needs a service law that does not vary with time, and this queue "
             f"has {queue.service!r}."

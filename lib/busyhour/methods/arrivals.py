@@ -62,7 +62,7 @@ def sample_arrivals(
     horizon = checks.positive(horizon, "horizon")
     replications = checks.whole(replications, "replications", least=1)
     checks.choice(method, "method", ("inversion", "thinning"))
-    envelope = rate.polynomial(horizon)
+    envelope = rate._polynomial(horizon)
     if method == "thinning":
         envelope = Piecewise(envelope.breaks, envelope.ceiling()[:, None])
     area = Area(envelope)

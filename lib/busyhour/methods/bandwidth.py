@@ -76,7 +76,7 @@ class Bandwidth:
         return bound
 
     def _corners(self, age: float) -> Floats:
-        return self._profile.polynomial(age).breaks
+        return self._profile._polynomial(age).breaks
 
     def _peak(self) -> float:
         law = self._ages.law
@@ -84,7 +84,7 @@ class Bandwidth:
             law.values[-1] if isinstance(law, Empirical) else reach(law, lambda _: 1)
         )
         return max(
-            maximum(self._profile.polynomial(right))
+            maximum(self._profile._polynomial(right))
             for _, right in stretches(law, 0.0, float(oldest))
         )
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -21,7 +21,7 @@ from busyhour.model.phase_type import is_exponential, rate_of
 from busyhour.model.rates import common_period
 from busyhour.model.start import Present, Start, Stationary, as_start
 from busyhour.model.systems import Queue, System
-from busyhour.results import Result
+from busyhour.results import Measure, Result
 
 MAX_SERVERS = 1_000_000
 _NEWTON_STEPS = 100
@@ -32,7 +32,7 @@ def _objection(system: System) -> str | None:
         return "needs a Queue, and this is a LossNetwork"
     if not is_exponential(system.service):
         return f"needs exponential service, and this queue has {system.service!r}"
-    if not system.staff_varies and system.servers_at(0.0) == math.inf:
+    if not system._staff_varies and system.servers_at(0.0) == math.inf:
         return None
     if system.waiting_room < math.inf:
         return (
@@ -41,7 +41,7 @@ def _objection(system: System) -> str | None:
         )
     if system.patience is not None:
         return f"needs patient customers, and these have patience {system.patience!r}"
-    if system.staff_varies and not system.interrupts:
+    if system._staff_varies and not system.interrupts:
         return 'needs shift_end="interrupt", and this queue has "finish"'
     return None
 
@@ -112,11 +112,11 @@ def closure(
         step = checks.positive(step, "step")
     _check_correction(corrected, queue, start, isinstance(begin, Present))
     require_stable(queue, begin)
-    period = common_period(queue.functions) if begin == "periodic" else None
+    period = common_period(queue._functions) if begin == "periodic" else None
     horizon = period or float(times[-1])
     excess = None
     with size_limits("closure", queue):
-        levels = queue.shifts(horizon)[1]
+        levels = queue._shifts(horizon)[1]
         check_size(levels[np.isfinite(levels)].max(initial=0), MAX_SERVERS, "servers")
         if isinstance(begin, Present):
             first = np.array([begin.mean, begin.variance], dtype=float)
@@ -165,7 +165,7 @@ def _check_correction(
             'corrected=True mends a steady state, so it needs start="stationary" or '
             f'"periodic", not start={start!r:.80}.'
         )
-    if corrected and queue.staff_varies:
+    if corrected and queue._staff_varies:
         raise ValueError(
             "corrected=True needs a fixed number of servers, and this queue has "
             f"{queue.servers!r}. Leave the correction out."
@@ -178,11 +178,11 @@ def _load_and_servers(
     """The steady queue that stands for a start: for a cycle, its time average."""
     if period is None:
         start = start if isinstance(start, Stationary) else Stationary()
-        return float(start.loads(queue)[0]), float(queue.servers_at(0.0))
+        return float(start._loads(queue)[0]), float(queue.servers_at(0.0))
     service = rate_of(queue.service)
     load = queue.rate.integral(period) / service.integral(period)
     # With varying staff this only seeds the search for the cycle.
-    return float(load), float(queue.shifts(period)[1].max())
+    return float(load), float(queue._shifts(period)[1].max())
 
 
 def _true_moments(load: float, servers: float) -> Floats:
@@ -235,27 +235,35 @@ def _result(
     mean, variance = path.T.copy()
     if excess is not None:
         mean, variance = mean + excess[0], (np.sqrt(variance) + excess[1]) ** 2
-    described = cache(lambda: describe(path, servers, np.empty((len(path), 0))).T)
-    measures: dict[str, Floats | Callable[[], Floats]] = {
+    measures: dict[str, Measure] = {
         "mean": mean,
         "variance": variance,
-        "queue_length": lambda: np.maximum(mean - described()[1], 0),
-        "all_busy": lambda: described()[0],
+        "queue_length": partial(_queue_length, path, servers, mean),
+        "all_busy": partial(_all_busy, path, servers),
         "blocking": np.zeros(len(times)),
     }
     if excess is not None:
         return Result("closure", times, measures)
-    laws = measures["pmf"] = cache(lambda: _laws(queue, path))
-    if queue.staff_varies or queue.service.functions:
-        return Result("closure", times, measures)
+    measures["pmf"] = partial(_laws, queue, path)
+    varies = queue._staff_varies or queue.service._functions
+    level = None if varies else partial(_service_level, queue, path)
+    return Result("closure", times, measures, service_level=level)
 
-    def service_level(within: float) -> Floats:
-        seats = int(min(servers[0], laws().shape[1]))
-        line, drain = laws()[:, seats:], seats / queue.service.mean
-        chances = served_in_time(line.shape[1], drain, 0, within)
-        return np.clip(1 - line @ (1 - chances), 0, 1)
 
-    return Result("closure", times, measures, service_level=service_level)
+def _all_busy(path: Floats, servers: Floats) -> Floats:
+    return describe(path, servers, np.empty((len(path), 0)))[:, 0]
+
+
+def _queue_length(path: Floats, servers: Floats, mean: Floats) -> Floats:
+    return np.maximum(mean - describe(path, servers, np.empty((len(path), 0)))[:, 1], 0)
+
+
+def _service_level(queue: Queue, path: Floats, within: float) -> Floats:
+    laws = _laws(queue, path)
+    seats = int(min(queue.servers_at(0.0), laws.shape[1]))
+    line, drain = laws[:, seats:], seats / queue.service.mean
+    chances = served_in_time(line.shape[1], drain, 0, within)
+    return np.clip(1 - line @ (1 - chances), 0, 1)
 
 
 def _laws(queue: Queue, path: Floats) -> Floats:

@@ -61,7 +61,7 @@ def _over_a_cycle(
 ) -> Floats:
     """The convolution, late enough for a kernel that spans `cycles` to be covered."""
     late = times.ravel() % period + cycles * period
-    pieces = rate.polynomial((cycles + 1) * period)
+    pieces = rate._polynomial((cycles + 1) * period)
     return convolution(pieces, kernel, late, 0 * late, late).reshape(times.shape)
 
 
@@ -70,7 +70,7 @@ def survivors(rate: Rate, law: Law, until: Floats, times: Floats) -> Floats:
     if not (horizon := float(until.max(initial=0))):
         return np.zeros(times.shape)
     flat, kernel = times.ravel(), survival(law, float(times.max()))
-    pieces, youngest = rate.polynomial(horizon), flat - until.ravel()
+    pieces, youngest = rate._polynomial(horizon), flat - until.ravel()
     return convolution(pieces, kernel, flat, youngest, flat).reshape(times.shape)
 
 

@@ -51,7 +51,7 @@ def stationary_excess(law: Any) -> Law:
     if isinstance(law, Exponential):
         return law
     if isinstance(law, PhaseType):
-        shares = np.maximum(law.sojourns(), 0) / law.mean
+        shares = np.maximum(law._sojourns(), 0) / law.mean
         return PhaseType(shares, law.matrices(np.zeros(1))[1][0])
     return Excess(law)
 

@@ -44,5 +44,5 @@ def mol(system: System, times: ArrayLike, *, start: Start = 0) -> Result:
     with size_limits("mol", system):
         if isinstance(system, LossNetwork):
             return steady_network("mol", system, times, load)
-        servers, mean = system.servers_at(times), system.service.mean_at(times)
+        servers, mean = system.servers_at(times), system.service._mean_at(times)
         return steady_queue("mol", system, times, load, servers, mean)

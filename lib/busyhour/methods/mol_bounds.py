@@ -102,7 +102,7 @@ class _Path:
 
     def __init__(self, queue: Queue, times: Floats, start: CheckedStart) -> None:
         self.servers, horizon = int(queue.servers_at(0.0)), times[-1] or 1e-9
-        breaks = quadrature.breaks_of([queue.rate, *queue.service.functions], horizon)
+        breaks = quadrature.breaks_of([queue.rate, *queue.service._functions], horizon)
         seen = offered_load(queue, breaks, start=start)
         self.initial = float(seen[0])
         curve = quadrature.follow(

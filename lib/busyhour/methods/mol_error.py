@@ -113,7 +113,7 @@ def loss_queue(system: System, name: str) -> Queue:
     if (
         not isinstance(queue, Queue)
         or queue.waiting_room > 0
-        or queue.staff_varies
+        or queue._staff_varies
         or queue.servers_at(0.0) == math.inf
     ):
         raise NotApplicable(
@@ -145,7 +145,7 @@ def _loads_and_slopes(
     law, times = phases_of(queue.service), nodes.ravel()
     means = loads_by_phase(queue, times, start)[0]
     endings = sum(
-        rate(times) * mean for rate, mean in zip(law.exits, means.T, strict=True)
+        rate(times) * mean for rate, mean in zip(law._exits, means.T, strict=True)
     )
     slopes = queue.rate(times) - endings
     return means.reshape(*nodes.shape, -1), slopes.reshape(nodes.shape)

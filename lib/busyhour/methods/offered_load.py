@@ -53,11 +53,11 @@ def loads_by_phase(system: System, times: Floats, start: CheckedStart) -> list[F
     loads = []
     for index, stream in enumerate(streams(system)):
         rate, law = stream.rate, stream.service
-        period = common_period([rate, *law.functions]) if start == "periodic" else None
+        period = common_period([rate, *law._functions]) if start == "periodic" else None
         if isinstance(start, Present):
             level = np.ravel(start.mean)[index]
         elif isinstance(start, Stationary):
-            level = start.loads(system)[index]
+            level = start._loads(system)[index]
         else:
             level = 0.0 if period else rate(0.0) * law.mean
         if not isinstance(law, PhaseType):
@@ -76,7 +76,7 @@ def loads_by_phase(system: System, times: Floats, start: CheckedStart) -> list[F
             shares = (
                 law.matrices(np.zeros(1))[0][0]
                 if isinstance(start, Present)
-                else law.at(0).sojourns()
+                else law._frozen_at(0)._sojourns()
             )
             loads.append(
                 _PhaseLoads(rate, law, times[-1]).at(
@@ -92,14 +92,14 @@ class _PhaseLoads:
     def __init__(self, rate: Rate, law: PhaseType, horizon: float) -> None:
         self.phases, self.horizon = law.phases, horizon
         # A spring as large as the load keeps the work independent of the arrival rate.
-        stay = min(np.median(law.mean_at(np.linspace(0, horizon, 5))), horizon)
+        stay = min(np.median(law._mean_at(np.linspace(0, horizon, 5))), horizon)
         self.spring = (
-            float(rate.polynomial(horizon or 1e-9, np.inf).ceiling().max() * stay)
+            float(rate._polynomial(horizon or 1e-9, np.inf).ceiling().max() * stay)
             or 1.0
         )
-        moves = [self._move(ending, i, OUTSIDE) for i, ending in enumerate(law.exits)]
-        moves += [self._move(onward, i, j) for (i, j), onward in law.routing.items()]
-        for j, share in active(law.entry):
+        moves = [self._move(ending, i, OUTSIDE) for i, ending in enumerate(law._exits)]
+        moves += [self._move(onward, i, j) for (i, j), onward in law._routing.items()]
+        for j, share in active(law._entry):
             inflow, scale = product(rate, share)
             feed = self._move(inflow, self.phases, j)
             moves.append(feed._replace(scale=scale / self.spring, consume=False))

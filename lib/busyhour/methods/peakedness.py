@@ -46,7 +46,7 @@ def peakedness(queue: Queue, *, arrival_scv: float | None = None) -> float:
         excess = checks.non_negative(arrival_scv, "arrival_scv") - 1
         tail, weights = weighted_values(survival(law, reach(law, lambda _: 1)))
         return float(1 + excess * (weights @ tail**2) / law.mean)
-    period = common_period([queue.rate, *law.functions])
+    period = common_period([queue.rate, *law._functions])
     if period is None:
         return 1.0
     cycle = trace(partial(offered_load, queue, start="periodic"), queue, period, 1e-9)

@@ -73,7 +73,7 @@ def psa(system: System, times: ArrayLike, *, start: Start = 0) -> Result:
             return _with_phases(system, times)
         rates = (
             system.rate(times),
-            1 / system.service.mean_at(times),
+            1 / system.service._mean_at(times),
             system._abandonment(times),
         )
         return SteadyQueue(
@@ -84,13 +84,13 @@ def psa(system: System, times: ArrayLike, *, start: Start = 0) -> Result:
 def _shape_matters(queue: Queue) -> bool:
     """Whether the steady state depends on more of the service law than its mean."""
     return (
-        queue.waiting_room > 0 and queue.can_wait and not is_exponential(queue.service)
+        queue.waiting_room > 0 and queue._can_wait and not is_exponential(queue.service)
     )
 
 
 def _load(stream: Queue | Route, times: Floats) -> Floats:
     rate = stream.rate(times)
-    return np.asarray(rate * np.where(rate > 0, stream.service.mean_at(times), 0))
+    return np.asarray(rate * np.where(rate > 0, stream.service._mean_at(times), 0))
 
 
 def _with_phases(queue: Queue, times: Floats) -> Result:
@@ -100,7 +100,7 @@ def _with_phases(queue: Queue, times: Floats) -> Result:
     laws = []
     with progress("psa") as report:
         for time, load in zip(times, _load(queue, times), strict=True):
-            key = tuple(function(time) for function in queue.functions)
+            key = tuple(function(time) for function in queue._functions)
             if key not in known:
                 known[key] = _balance(frozen(queue, time, load))
             states.append(state := known[key])

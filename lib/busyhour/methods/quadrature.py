@@ -69,7 +69,7 @@ def trace(
 
     Pieces break wherever those of the queue's rates do, so no burst is stepped over.
     """
-    breaks = breaks_of([queue.rate, *queue.service.functions], horizon)
+    breaks = breaks_of([queue.rate, *queue.service._functions], horizon)
     breaks = np.union1d(breaks, np.linspace(0, horizon, 9))
     size = solve(np.union1d(breaks, (breaks[:-1] + breaks[1:]) / 2)).max()
     return follow(solve, breaks, precision * max(size, 1e-6))
@@ -125,7 +125,7 @@ def _in_any_order(solve: Callable[[Floats], Floats], times: Floats) -> Floats:
 def _in_pieces(function: Rate, horizon: float) -> Piecewise:
     horizon = horizon or 1e-9
     size = np.abs(function(np.linspace(0, horizon, 101))).max()
-    return function.polynomial(horizon, 1e-11 * (size or 1))
+    return function._polynomial(horizon, 1e-11 * (size or 1))
 
 
 def _both_sides(curve: Any, points: Floats) -> Floats:

@@ -70,7 +70,7 @@ def patience_objection(system: System) -> str | None:
     """What a Markovian method has against the patience of a system's customers."""
     if (
         isinstance(system, Queue)
-        and system.can_wait
+        and system._can_wait
         and system.patience
         and not is_exponential(system.patience)
     ):
@@ -87,7 +87,7 @@ def size_limits(name: str, system: System) -> Iterator[None]:
         unfit = ["exact", "discrete_time"]
         if (
             isinstance(system, Queue)
-            and system.can_wait
+            and system._can_wait
             and not is_exponential(system.service)
         ):
             unfit.append("psa")

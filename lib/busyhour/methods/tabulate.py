@@ -1,6 +1,5 @@
 """From the distribution of the number in a queue to its measures."""
 
-from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 
@@ -10,14 +9,13 @@ from busyhour.arrays import Floats
 from busyhour.methods.forward.limits import MAX_STATES
 from busyhour.model.checks import MAX_CELLS
 from busyhour.model.systems import Queue
+from busyhour.results import Measure
 
 
-def measures(
-    queue: Queue, times: Floats, pmf: Floats
-) -> dict[str, Floats | Callable[[], Floats]]:
+def measures(queue: Queue, times: Floats, pmf: Floats) -> dict[str, Measure]:
     """Every measure of a `Result`, each to be worked out when it is first read."""
     servers = queue.servers_at(times)
-    seats = servers if queue.can_wait else np.full(len(times), np.inf)
+    seats = servers if queue._can_wait else np.full(len(times), np.inf)
     return {
         "mean": partial(_beyond, pmf, np.zeros(len(times))),
         "variance": partial(_variance, pmf),

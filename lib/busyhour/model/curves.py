@@ -100,11 +100,11 @@ class Curve(Rate):
                 f"t = {time:.6g}: {error}"
             ) from error
 
-    def knots(self, horizon: float) -> Floats:
+    def _knots(self, horizon: float) -> Floats:
         jumps = self.jumps if self.period is None else np.union1d(self.jumps, [0.0])
         return repeat_within(jumps, self.period, horizon)
 
-    def samples(self, horizon: float) -> Floats:
+    def _samples(self, horizon: float) -> Floats:
         """Evenly spaced times across [0, horizon], no further apart than `resolution`."""
         gap = self.resolution or min(horizon, self.period or horizon) / DEFAULT_SAMPLES
         if horizon / gap > MAX_PIECES:
@@ -115,11 +115,11 @@ class Curve(Rate):
             )
         return np.linspace(0, horizon, int(horizon / gap) + 2)
 
-    def polynomial(self, horizon: float, tolerance: float = 0.0) -> Piecewise:
+    def _polynomial(self, horizon: float, tolerance: float = 0.0) -> Piecewise:
         if self.period is not None and horizon > self.period:
-            return self.polynomial(self.period, tolerance).repeated(horizon)
-        breaks = np.concatenate([[0], self.knots(horizon), [horizon]])
-        return fit(self._values, breaks, self.samples(horizon), tolerance)
+            return self._polynomial(self.period, tolerance).repeated(horizon)
+        breaks = np.concatenate([[0], self._knots(horizon), [horizon]])
+        return fit(self._values, breaks, self._samples(horizon), tolerance)
 
     def _checked(self, name: str) -> Rate:
         named = copy.copy(self)
@@ -147,11 +147,11 @@ class Combined(Rate):
     def _values(self, times: Floats) -> Floats:
         return self._operation(*(part._values(times) for part in self._parts))
 
-    def knots(self, horizon: float) -> Floats:
-        return np.unique(np.concatenate([part.knots(horizon) for part in self._parts]))
+    def _knots(self, horizon: float) -> Floats:
+        return np.unique(np.concatenate([part._knots(horizon) for part in self._parts]))
 
-    def polynomial(self, horizon: float, tolerance: float = 0.0) -> Piecewise:
-        breaks = [part.polynomial(horizon, tolerance).breaks for part in self._parts]
+    def _polynomial(self, horizon: float, tolerance: float = 0.0) -> Piecewise:
+        breaks = [part._polynomial(horizon, tolerance).breaks for part in self._parts]
         return fit(self._values, cuts_until(horizon, *breaks), np.empty(0), tolerance)
 
     def __repr__(self) -> str:

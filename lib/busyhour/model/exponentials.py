@@ -46,10 +46,10 @@ class Exponential(PhaseType):
         self._set(rate=as_rate(rate, "service rate"))
         if self.rate.is_constant:
             checks.positive(self.rate(0.0), "the rate of an Exponential")
-        self._set(phases=1, entry=(ONE,), exits=(self.rate,), routing={})
+        self._set(phases=1, _entry=(ONE,), _exits=(self.rate,), _routing={})
 
     def __repr__(self) -> str:
-        given = f"rate={self.rate!r}" if self.functions else f"mean={self.mean:g}"
+        given = f"rate={self.rate!r}" if self._functions else f"mean={self.mean:g}"
         return f"Exponential({given})"
 
 
@@ -75,7 +75,7 @@ class Erlang(PhaseType):
         )
 
     def sf(self, x: ArrayLike) -> Any:
-        scaled = np.maximum(np.asarray(x, dtype=float), 0) * self.exits[-1](0.0)
+        scaled = np.maximum(np.asarray(x, dtype=float), 0) * self._exits[-1](0.0)
         return scipy.special.gammaincc(self.stages, scaled)
 
     def __repr__(self) -> str:
@@ -110,7 +110,7 @@ class Hyperexponential(PhaseType):
                 "each phase needs one of each."
             )
         self._assemble(entry, [as_rate(rate, "rate of a phase") for rate in exits], {})
-        self._set(probabilities=self.entry, rates=self.exits)
+        self._set(probabilities=self._entry, rates=self._exits)
 
     @classmethod
     def from_moments(

@@ -28,11 +28,11 @@ class Law(Immutable, ABC):
         return max(self.moment(2) / self.mean**2 - 1, 0.0)
 
     @property
-    def functions(self) -> tuple[Rate, ...]:
+    def _functions(self) -> tuple[Rate, ...]:
         """The parts of the law that vary with time; none, for most laws."""
         return ()
 
-    def mean_at(self, times: Floats) -> Floats:
+    def _mean_at(self, times: Floats) -> Floats:
         """The mean that the law would have if it were frozen at each time."""
         return np.full(len(times), self.mean)
 

@@ -44,11 +44,11 @@ class PhaseType(Law):
     """
 
     phases: int
-    entry: tuple[Rate, ...]
+    _entry: tuple[Rate, ...]
     """The probability of starting in each phase."""
-    exits: tuple[Rate, ...]
+    _exits: tuple[Rate, ...]
     """The rate at which service ends from each phase."""
-    routing: dict[tuple[int, int], Rate]
+    _routing: dict[tuple[int, int], Rate]
     """The rate from one phase to another, where it is not always zero."""
 
     def __init__(self, initial: Any, generator: Any) -> None:
@@ -91,48 +91,51 @@ class PhaseType(Law):
         else:
             shares = [combine(partial(_share, i), *shares) for i in range(len(shares))]
         self._set(
-            phases=len(shares), entry=tuple(shares), exits=tuple(exits), routing=routing
+            phases=len(shares),
+            _entry=tuple(shares),
+            _exits=tuple(exits),
+            _routing=routing,
         )
         _, generator = self.matrices(np.zeros(1))
-        if not self.functions and not _ends(generator[0]):
+        if not self._functions and not _ends(generator[0]):
             raise ValueError(
                 "service never ends: from some phase no way leads out. The rates are "
                 f"{generator[0].tolist()!r:.200}."
             )
 
     @property
-    def functions(self) -> tuple[Rate, ...]:
-        parts = (*self.entry, *self.exits, *self.routing.values())
+    def _functions(self) -> tuple[Rate, ...]:
+        parts = (*self._entry, *self._exits, *self._routing.values())
         return tuple(part for part in parts if not part.is_constant)
 
     def matrices(self, times: Floats) -> tuple[Floats, Floats]:
         """α and T at each time, with shapes (times, phases) and (times, phases, phases)."""
         generator = np.zeros((len(times), self.phases, self.phases))
-        for i, rate in enumerate(self.exits):
+        for i, rate in enumerate(self._exits):
             generator[:, i, i] = -rate(times)
-        for (i, j), rate in self.routing.items():
+        for (i, j), rate in self._routing.items():
             generator[:, i, j] = rate(times)
             generator[:, i, i] -= generator[:, i, j]
-        return np.column_stack([share(times) for share in self.entry]), generator
+        return np.column_stack([share(times) for share in self._entry]), generator
 
-    def at(self, time: float) -> "PhaseType":
+    def _frozen_at(self, time: float) -> "PhaseType":
         """The law with its rates frozen as they are at `time`."""
-        if not self.functions:
+        if not self._functions:
             return self
         initial, generator = self.matrices(np.array([time]))
         return PhaseType(initial[0], generator[0])
 
-    def sojourns(self) -> Floats:
+    def _sojourns(self) -> Floats:
         """The mean time that one customer spends in each phase, α(−T)⁻¹."""
         initial, generator = self._fixed()
         return np.asarray(np.linalg.solve(-generator.T, initial), dtype=float)
 
-    def mean_at(self, times: Floats) -> Floats:
-        if not self.functions:
-            return super().mean_at(times)
+    def _mean_at(self, times: Floats) -> Floats:
+        if not self._functions:
+            return super()._mean_at(times)
         if self.phases == 1:
             with np.errstate(divide="ignore"):
-                return np.asarray(1 / self.exits[0](times))
+                return np.asarray(1 / self._exits[0](times))
         pairs = zip(*self.matrices(times), strict=True)
         return np.array(
             [np.linalg.solve(-T.T, a).sum() if _ends(T) else math.inf for a, T in pairs]
@@ -147,7 +150,7 @@ class PhaseType(Law):
     def sf(self, x: ArrayLike) -> Any:
         initial, generator = self._fixed()
         ages = np.clip(np.asarray(x, dtype=float), 0, 1e12 * self.mean)
-        if not self.routing:
+        if not self._routing:
             return np.exp(ages[..., None] * np.diag(generator)) @ initial
         return scipy.linalg.expm(ages[..., None, None] * generator).sum(-1) @ initial
 
@@ -165,7 +168,7 @@ class PhaseType(Law):
         return durations
 
     def _fixed(self) -> tuple[Floats, Floats]:
-        if self.functions:
+        if self._functions:
             raise ValueError(
                 f"{self!r} varies with time, so it has no single mean or distribution."
             )
@@ -173,7 +176,7 @@ class PhaseType(Law):
         return initial[0], generator[0]
 
     def __repr__(self) -> str:
-        detail = "varying with time" if self.functions else f"mean={self.mean:g}"
+        detail = "varying with time" if self._functions else f"mean={self.mean:g}"
         return f"PhaseType({self.phases} phases, {detail})"
 
 
@@ -190,7 +193,7 @@ def phases_of(law: Law) -> PhaseType:
 
 def rate_of(law: Law) -> Rate:
     """μ(t) of a law that has already been found to be exponential."""
-    return phases_of(law).exits[0]
+    return phases_of(law)._exits[0]
 
 
 def as_entries(given: Any, dimensions: int, name: str) -> Any:

@@ -33,7 +33,7 @@ class Rate(Immutable, ABC):
             raise ValueError(f"times must be finite and 0 or more, not {times!r:.80}.")
         horizon = float(array.max(initial=0)) or 1.0
         if self.period is None or horizon <= self.period:
-            return self.polynomial(horizon).ppoly().antiderivative()(array)[()]
+            return self._polynomial(horizon).ppoly().antiderivative()(array)[()]
         cycles, rest = np.divmod(array, self.period)
         return cycles * self.integral(self.period) + self.integral(rest)
 
@@ -41,10 +41,10 @@ class Rate(Immutable, ABC):
     def _values(self, times: Floats) -> Floats: ...
 
     @abstractmethod
-    def polynomial(self, horizon: float, tolerance: float = 0.0) -> Piecewise:
+    def _polynomial(self, horizon: float, tolerance: float = 0.0) -> Piecewise:
         """Polynomial pieces that cover [0, horizon], within `tolerance` or rounding."""
 
-    def knots(self, horizon: float) -> Floats:
+    def _knots(self, horizon: float) -> Floats:
         """The known jumps and corners strictly between 0 and `horizon`."""
         return np.empty(0)
 
@@ -61,7 +61,7 @@ class Constant(float, Rate):
     def _values(self, times: Floats) -> Floats:
         return np.full(times.shape, float(self))
 
-    def polynomial(self, horizon: float, tolerance: float = 0.0) -> Piecewise:
+    def _polynomial(self, horizon: float, tolerance: float = 0.0) -> Piecewise:
         return Piecewise(np.array([0.0, horizon]), np.array([[float(self)]]))
 
 
@@ -127,9 +127,9 @@ class Sinusoid(Rate):
         angles = self.angular_frequency * times + self.phase
         return self.mean + self.amplitude * np.sin(angles)
 
-    def polynomial(self, horizon: float, tolerance: float = 0.0) -> Piecewise:
+    def _polynomial(self, horizon: float, tolerance: float = 0.0) -> Piecewise:
         if self.is_constant:
-            return Constant(self.mean).polynomial(horizon)
+            return Constant(self.mean)._polynomial(horizon)
         # Over one radian, 19 terms of Taylor's series are exact to rounding.
         radians = horizon * self.angular_frequency
         check_pieces(radians, horizon)
@@ -206,7 +206,7 @@ class _Tabulated(Rate):
             is_constant=bool(values.min() == values.max()),
         )
 
-    def knots(self, horizon: float) -> Floats:
+    def _knots(self, horizon: float) -> Floats:
         return repeat_within(self.times, self.period, horizon)
 
     def _checked(self, name: str) -> Rate:
@@ -254,8 +254,8 @@ class Steps(_Tabulated):
         index = np.searchsorted(self.times, times, side="right") - 1
         return self.values[np.maximum(index, 0)]
 
-    def polynomial(self, horizon: float, tolerance: float = 0.0) -> Piecewise:
-        breaks = np.concatenate([[0], self.knots(horizon), [horizon]])
+    def _polynomial(self, horizon: float, tolerance: float = 0.0) -> Piecewise:
+        breaks = np.concatenate([[0], self._knots(horizon), [horizon]])
         return Piecewise(breaks, self._values((breaks[:-1] + breaks[1:]) / 2)[:, None])
 
 
@@ -279,8 +279,8 @@ class Linear(_Tabulated):
     def _values(self, times: Floats) -> Floats:
         return np.interp(times, self.times, self.values, period=self.period)
 
-    def polynomial(self, horizon: float, tolerance: float = 0.0) -> Piecewise:
-        breaks = np.concatenate([[0], self.knots(horizon), [horizon]])
+    def _polynomial(self, horizon: float, tolerance: float = 0.0) -> Piecewise:
+        breaks = np.concatenate([[0], self._knots(horizon), [horizon]])
         values = self._values(breaks)
         return Piecewise(breaks, np.column_stack([values[:-1], np.diff(values)]))
 

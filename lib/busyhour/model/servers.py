@@ -49,15 +49,15 @@ def shifts(servers: float | Rate, horizon: float) -> tuple[Floats, Floats]:
 
 def _changes(servers: Rate, horizon: float) -> Floats:
     """Times at which the level may change: declared, or found between samples."""
-    knots = servers.knots(horizon)
+    knots = servers._knots(horizon)
     if not isinstance(servers, Curve):
         return knots
     if servers.period is not None and horizon > servers.period:
         cycle = np.append(0, _changes(servers, servers.period))
-        repeats = Steps(cycle, cycle, servers.period).knots(horizon)
+        repeats = Steps(cycle, cycle, servers.period)._knots(horizon)
         # Just after each repeat, so that rounding cannot read the level before it.
         return repeats + 4 * np.spacing(repeats)
-    grid = np.union1d(servers.samples(horizon), knots)
+    grid = np.union1d(servers._samples(horizon), knots)
     grid = np.union1d(grid, (grid[:-1] + grid[1:]) / 2)
     before, end = grid[:-1], grid[1:]
     found = [knots]

@@ -40,11 +40,11 @@ class Stationary:
             if not checks.is_number(self.load):
                 object.__setattr__(self, "load", tuple(loads.tolist()))
 
-    def loads(self, system: System) -> Floats:
+    def _loads(self, system: System) -> Floats:
         """The offered load of each stream of `system` before time 0."""
         traffic = streams(system)
         if self.load is None:
-            means = np.array([s.service.mean_at(np.zeros(1))[0] for s in traffic])
+            means = np.array([s.service._mean_at(np.zeros(1))[0] for s in traffic])
             if np.isinf(means).any():
                 raise ValueError(
                     "a stationary start needs a steady state, and at time 0 the "

@@ -33,7 +33,7 @@ class _Traffic:
         if not isinstance(arrivals, Observed):
             arrivals = as_rate(arrivals, "arrival rate")
         law = as_law(service, "service")
-        if not law.functions and not 0 < law.mean < math.inf:
+        if not law._functions and not 0 < law.mean < math.inf:
             raise ValueError(
                 f"the mean service time must be positive and finite, and {law!r} "
                 f"has mean {law.mean:g}."
@@ -123,14 +123,14 @@ class Queue(_Traffic):
         return (self.shift_end or default) == "interrupt"
 
     @property
-    def staff_varies(self) -> bool:
+    def _staff_varies(self) -> bool:
         """Whether the number of servers may change."""
         return isinstance(self.servers, Rate) and not self.servers.is_constant
 
     @property
-    def can_wait(self) -> bool:
+    def _can_wait(self) -> bool:
         """Whether a customer can ever be present without being served."""
-        if self.staff_varies:
+        if self._staff_varies:
             return self.waiting_room > 0 or self.interrupts
         return self.waiting_room > 0 and bool(self.servers_at(0.0) < math.inf)
 
@@ -142,21 +142,21 @@ class Queue(_Traffic):
     @property
     def _abandonment(self) -> Rate:
         """θ(t), for a queue with exponential patience or none."""
-        return rate_of(self.patience) if self.patience and self.can_wait else ZERO
+        return rate_of(self.patience) if self.patience and self._can_wait else ZERO
 
     @property
-    def functions(self) -> tuple[Rate, ...]:
+    def _functions(self) -> tuple[Rate, ...]:
         """The arrival rate, and every other part that may vary with time."""
         staff = (self.servers,) if isinstance(self.servers, Rate) else ()
-        patience = self.patience.functions if self.patience else ()
-        return (self.rate, *staff, *self.service.functions, *patience)
+        patience = self.patience._functions if self.patience else ()
+        return (self.rate, *staff, *self.service._functions, *patience)
 
     def servers_at(self, times: ArrayLike) -> Any:
         """The number of servers at each of `times`, as floats in the same shape."""
         array = np.asarray(times, dtype=float)
         return levels_at(self.servers, array.ravel()).reshape(array.shape)[()]
 
-    def shifts(self, horizon: float) -> tuple[Floats, Floats]:
+    def _shifts(self, horizon: float) -> tuple[Floats, Floats]:
         """The times in [0, horizon] at which a staff level begins, and the levels."""
         return shifts(self.servers, horizon)
 
@@ -243,9 +243,9 @@ class LossNetwork:
         )
 
     @property
-    def functions(self) -> tuple[Rate, ...]:
+    def _functions(self) -> tuple[Rate, ...]:
         """The arrival rates, and every other part that may vary with time."""
-        return tuple(f for r in self.routes for f in (r.rate, *r.service.functions))
+        return tuple(f for r in self.routes for f in (r.rate, *r.service._functions))
 
 
 System = Queue | LossNetwork

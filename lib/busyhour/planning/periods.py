@@ -53,7 +53,7 @@ def panels(queue: Queue, edges: Floats, within: float = 0.0) -> Panels:
     """Cut the periods wherever the arrival rate or a measure may jump."""
     end = edges[-1]
     # The service level jumps when a change of staff comes within reach of a wait.
-    changes = np.append(edges, queue.shifts(end + within)[0])
+    changes = np.append(edges, queue._shifts(end + within)[0])
     if isinstance(log := queue.arrivals, Observed):
         spread = log.widths > 0
         ends = np.append(log.starts[spread], (log.starts + log.widths)[spread])
@@ -63,12 +63,12 @@ def panels(queue: Queue, edges: Floats, within: float = 0.0) -> Panels:
         rates = np.append(0, np.cumsum(np.append(rates, -rates)[order]))
         counts = np.append(0, np.cumsum(rates[:-1] * np.diff(knots)))
     else:
-        knots = queue.rate.polynomial(end).breaks
+        knots = queue.rate._polynomial(end).breaks
         parts = (
-            *queue.service.functions,
-            *(queue.patience.functions if queue.patience else ()),
+            *queue.service._functions,
+            *(queue.patience._functions if queue.patience else ()),
         )
-        knots = np.concatenate([knots, *(part.knots(end) for part in parts)])
+        knots = np.concatenate([knots, *(part._knots(end) for part in parts)])
     cuts = np.unique(
         np.clip(np.concatenate([knots, changes, changes - within]), edges[0], end)
     )

@@ -34,7 +34,7 @@ class Rules:
             + widths[:, None] * (np.arange(_SAMPLES) + 0.5) / _SAMPLES
         )
         pace = (
-            (1 / self.queue.service.mean_at(inside.ravel()))
+            (1 / self.queue.service._mean_at(inside.ravel()))
             .reshape(inside.shape)
             .mean(axis=1)
         )
@@ -115,7 +115,7 @@ class Rules:
     def _steady(
         self, times: Floats, load: Floats, servers: Integers, mean: Floats | None = None
     ) -> Result:
-        mean = self.queue.service.mean_at(times) if mean is None else mean
+        mean = self.queue.service._mean_at(times) if mean is None else mean
         return steady_queue(
             "staff", self.queue, times, load, servers.astype(float), mean
         )

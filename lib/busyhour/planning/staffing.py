@@ -127,7 +127,7 @@ def _levels(problem: Problem, method: str) -> Integers:
     levels[0] = max(levels[0], least_first)
     if method == "exact":
         return Search(Trials(problem), levels, least_first).exact_plan()
-    if rules.busy.all() or not queue.can_wait:
+    if rules.busy.all() or not queue._can_wait:
         return levels
     # Only the periods without arrivals are judged, so the cheapest measure will do.
     target = problem.target._replace(measure="all_busy", within=0)
@@ -148,7 +148,7 @@ def _check_method(queue: Queue, method: str) -> None:
 
 def _check_cycle(queue: Queue, edges: Floats) -> None:
     span = edges[-1] - edges[0]
-    period = common_period(dataclasses.replace(queue, servers=1).functions) or span
+    period = common_period(dataclasses.replace(queue, servers=1)._functions) or span
     if not math.isclose(span / period, round(span / period), rel_tol=1e-13):
         raise ValueError(
             f"with a periodic start the edges must span whole cycles of {period:.15g}, and "
@@ -161,7 +161,7 @@ def _least_first(queue: Queue, start: CheckedStart) -> int:
     if isinstance(start, Present):
         return int(max(start.counts[-1] - queue.waiting_room, 0))
     if isinstance(start, Stationary) and queue._serves_everyone:
-        load = start.loads(queue)[0]
+        load = start._loads(queue)[0]
         return math.floor(load * (1 + 1e-12)) + 1 if load else 0
     return 0
 
@@ -170,5 +170,5 @@ def _markovian(queue: Queue) -> Queue:
     """The nearest queue whose line the forward equations can follow."""
     law = queue.service
     if not is_exponential(law):
-        law = Exponential(mean=float(law.mean_at(np.zeros(1))[0]))
+        law = Exponential(mean=float(law._mean_at(np.zeros(1))[0]))
     return dataclasses.replace(queue, service=law, shift_end="interrupt")

@@ -140,7 +140,7 @@ class Trials:
         if not self.busy[period]:
             return final[
                 self._space.levels > servers
-            ].sum() * self.queue.can_wait, final
+            ].sum() * self.queue._can_wait, final
         failures = partial(self._failures, levels, period, law)
         return averages(failures, self.queue.rate, self._cut.of(period), 1)[0, 0], final
 

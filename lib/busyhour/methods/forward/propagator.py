@@ -58,7 +58,7 @@ class Propagator:
                     heights, self.chain_at(level).packed.heights.max(axis=0)
                 )
         fits = [
-            function.polynomial(horizon or 1e-9, error_rate / (4 * max(height, 1e-9)))
+            function._polynomial(horizon or 1e-9, error_rate / (4 * max(height, 1e-9)))
             for function, height in zip(chain.functions, heights, strict=True)
         ]
         self._fit_error = 2 * float(heights @ [fit.error for fit in fits])

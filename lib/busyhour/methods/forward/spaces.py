@@ -92,7 +92,7 @@ class CountSpace(QueueSpace):
         serving = (
             np.minimum(self.levels, servers) if self.queue.interrupts else self.levels
         )
-        yield Move(self.service.exits[0], serving, self.levels - 1)
+        yield Move(self.service._exits[0], serving, self.levels - 1)
         yield Move(self.queue._abandonment, self.levels - serving, self.levels - 1)
 
 
@@ -131,13 +131,13 @@ class _Lattice(Space):
         self, law: PhaseType, first: int, may_leave: Any
     ) -> Iterator[Move]:
         """Changes of phase, and departures that leave a server idle."""
-        for (i, j), rate in law.routing.items():
+        for (i, j), rate in law._routing.items():
             yield Move(
                 rate,
                 self.counts[:, first + i],
                 self._step(up=first + j, down=[first + i]),
             )
-        for i, rate in active(law.exits):
+        for i, rate in active(law._exits):
             yield Move(
                 rate,
                 self.counts[:, first + i] * may_leave,
@@ -157,7 +157,7 @@ class _Lattice(Space):
     def _log_fresh(self, law: PhaseType, first: int = 0) -> Floats:
         """The log of the multinomial chance of the phases, given how many are served."""
         serving = self.counts[:, first : first + law.phases].sum(axis=1)
-        shares = np.array([share(0.0) for share in law.entry])
+        shares = np.array([share(0.0) for share in law._entry])
         return np.asarray(
             self._log_poisson(shares, first) + scipy.special.gammaln(serving + 1)
         )
@@ -172,7 +172,7 @@ class PhaseSpace(QueueSpace, _Lattice):
     def __init__(self, queue: Queue, top: int) -> None:
         super().__init__(queue, top)
         phases = self.service.phases
-        seats = int(min(queue.servers_at(0.0), top)) if queue.can_wait else top
+        seats = int(min(queue.servers_at(0.0), top)) if queue._can_wait else top
         check_states(*self.size_of(queue, top))
         serving = enumerate_counts(np.ones((1, phases), np.int64), [seats])
         serving = serving[np.argsort(serving.sum(axis=1), kind="stable")]
@@ -187,12 +187,15 @@ class PhaseSpace(QueueSpace, _Lattice):
     def size_of(queue: Queue, top: int) -> tuple[int, int]:
         """The number of states and of moves."""
         law = phases_of(queue.service)
-        seats = int(min(queue.servers_at(0.0), top)) if queue.can_wait else top
+        seats = int(min(queue.servers_at(0.0), top)) if queue._can_wait else top
         states = math.comb(seats + law.phases, law.phases)
         states += (top - seats) * math.comb(seats + law.phases - 1, seats)
-        entries, exits = len(active(law.entry)), len(active(law.exits))
+        entries, exits = len(active(law._entry)), len(active(law._exits))
         moves = (
-            entries + exits + len(law.routing) + (2 + entries * exits) * queue.can_wait
+            entries
+            + exits
+            + len(law._routing)
+            + (2 + entries * exits) * queue._can_wait
         )
         return states, max(moves, law.phases)
 
@@ -204,14 +207,14 @@ class PhaseSpace(QueueSpace, _Lattice):
     def _entries(self) -> list[tuple[Rate, float, Integers]]:
         return [
             (*product(self.queue.rate, share), self._step(up=j))
-            for j, share in active(self.service.entry)
+            for j, share in active(self.service._entry)
         ]
 
     def _arrivals(self, servers: float, admits: Any) -> Iterator[Move]:
         free = self.levels < servers
         for rate, scale, targets in self._entries:
             yield Move(rate, free, targets, scale)
-        if self.queue.can_wait:
+        if self.queue._can_wait:
             yield Move(self.queue.rate, admits & ~free, self._step(up=-1))
 
     def _progress(self, servers: float) -> Iterator[Move]:
@@ -221,10 +224,10 @@ class PhaseSpace(QueueSpace, _Lattice):
     def _service_moves(self) -> list[Move]:
         waiting = self.counts[:, -1]
         moves = list(self._within_service(self.service, 0, waiting == 0))
-        if not self.queue.can_wait:
+        if not self.queue._can_wait:
             return moves
-        for i, ending in active(self.service.exits):
-            for j, share in active(self.service.entry):
+        for i, ending in active(self.service._exits):
+            for j, share in active(self.service._entry):
                 rate, scale = product(ending, share)
                 weights = self.counts[:, i] * (waiting > 0)
                 moves.append(Move(rate, weights, self._step(up=j, down=[i, -1]), scale))
@@ -257,9 +260,9 @@ class RouteSpace(_Lattice):
         ):
             law = phases_of(route.service)
             check_states(
-                len(self.levels), len(moves) + 2 * law.phases + len(law.routing)
+                len(self.levels), len(moves) + 2 * law.phases + len(law._routing)
             )
-            for j, share in active(law.entry):
+            for j, share in active(law._entry):
                 rate, scale = product(route.rate, share)
                 moves.append(
                     Move(rate, ~self.blocked[:, r], self._step(up=first + j), scale)

@@ -21,10 +21,10 @@ def service_level(
     """
     queue, levels = space.queue, space.levels[: laws.shape[1]]
     horizon = times[-1] + within
-    starts, staff = shifts = queue.shifts(horizon)
+    starts, staff = shifts = queue._shifts(horizon)
     firsts = np.searchsorted(starts, times, side="right") - 1
     lasts = np.searchsorted(starts, times + within, side="right") - 1
-    varying = queue.service.functions or (queue.patience and queue.patience.functions)
+    varying = queue.service._functions or (queue.patience and queue.patience._functions)
     in_closed_form = isinstance(space, CountSpace) and not varying
     closed = (firsts == lasts) & in_closed_form
     served = np.empty(len(times))

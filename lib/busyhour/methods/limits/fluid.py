@@ -1,8 +1,7 @@
 """The fluid and diffusion approximations of a queue with an unlimited waiting room."""
 
 import math
-from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +16,7 @@ from busyhour.model.checks import MAX_CELLS, as_times
 from busyhour.model.phase_type import is_exponential
 from busyhour.model.start import Start, as_start
 from busyhour.model.systems import Queue, System
-from busyhour.results import Result
+from busyhour.results import Measure, Result
 
 
 class Limit(Result):
@@ -41,7 +40,7 @@ class Limit(Result):
 
 def has_one_server(queue: Queue) -> bool:
     """Whether there is always one server, for whom everyone waits."""
-    alone = not queue.staff_varies and queue.servers_at(0.0) == 1
+    alone = not queue._staff_varies and queue.servers_at(0.0) == 1
     return bool(alone and queue._serves_everyone)
 
 
@@ -49,13 +48,13 @@ def _objection(system: System) -> str | None:
     if not isinstance(system, Queue) or system.waiting_room < math.inf:
         return "needs a Queue with an unlimited waiting room"
     if not is_exponential(system.service) and (
-        system.service.functions or not has_one_server(system)
+        system.service._functions or not has_one_server(system)
     ):
         return (
             "needs exponential service, unless one server with a fixed law has patient "
             f"customers, and this queue has {system.service!r}"
         )
-    if system.staff_varies and not system.interrupts:
+    if system._staff_varies and not system.interrupts:
         return 'needs shift_end="interrupt" when staff changes'
     return patience_objection(system)
 
@@ -64,7 +63,7 @@ def _diffusion_objection(system: System) -> str | None:
     if reason := _objection(system):
         return reason
     assert isinstance(system, Queue)
-    if not system.service.functions and math.isinf(system.service.moment(2)):
+    if not system.service._functions and math.isinf(system.service.moment(2)):
         return f"needs service times of finite variance, and this queue has {system.service!r}"
     return None
 
@@ -117,7 +116,7 @@ def fluid(system: System, times: ArrayLike, *, start: Start = 0) -> Limit:
         level = Flow(system, times, origin).fluid()
         work = (
             {}
-            if system.service.functions
+            if system.service._functions
             else {"workload": level * system.service.mean}
         )
         return Limit(
@@ -187,7 +186,7 @@ def diffusion(system: System, times: ArrayLike, *, start: Start = 0) -> Limit:
     with size_limits("diffusion", system):
         path = many_servers.solve(system, times, origin)
     servers = system.servers_at(times)
-    measures: dict[str, Floats | Callable[[], Floats]] = {
+    measures: dict[str, Measure] = {
         "mean": path.fluid,
         "variance": path.variance,
         "queue_length": np.minimum(
@@ -201,23 +200,21 @@ def diffusion(system: System, times: ArrayLike, *, start: Start = 0) -> Limit:
     return Limit("diffusion", times, measures)
 
 
-def _one_server(queue: Queue, flow: Flow) -> dict[str, Floats | Callable[[], Floats]]:
+def _one_server(queue: Queue, flow: Flow) -> dict[str, Measure]:
     law, level = queue.service, flow.fluid()
-    scv = 1.0 if law.functions else law.scv
+    scv = 1.0 if law._functions else law.scv
     rise, variance = flow.spread(1, scv, flow.present_variance)
-    measures: dict[str, Floats | Callable[[], Floats]]
-    measures = {
+    measures: dict[str, Measure] = {
         "mean": level + rise,
         "variance": variance,
         "queue_length": level + rise,
     }
-    if not law.functions:
+    if not law._functions:
         # Work is counted in mean service times, and all its variance comes with arrivals.
-        work = cache(
-            partial(flow.spread, 1 + scv, 0, flow.present_variance + scv * flow.present)
-        )
-        measures["workload"] = lambda: (level + work()[0]) * law.mean
-        measures["workload_variance"] = lambda: work()[1] * law.mean**2
+        initial = flow.present_variance + scv * flow.present
+        rise, variance = flow.spread(1 + scv, 0, initial)
+        measures["workload"] = (level + rise) * law.mean
+        measures["workload_variance"] = variance * law.mean**2
     return measures
 
 

@@ -31,16 +31,16 @@ class Flow:
     """
 
     def __init__(self, queue: Queue, times: Floats, start: CheckedStart) -> None:
-        period = common_period(queue.functions) if start == "periodic" else None
+        period = common_period(queue._functions) if start == "periodic" else None
         self.times = times % period + period if period else times
         self.present = float(start.mean) if isinstance(start, Present) else 0.0
         self.present_variance = (
             float(start.variance) if isinstance(start, Present) else 0.0
         )
         law, horizon = queue.service, self.times.max() or 1e-9
-        service = rate_of(law) if law.functions else Constant(1 / law.mean)
+        service = rate_of(law) if law._functions else Constant(1 / law.mean)
         self.arrival, self.service = (
-            rate.polynomial(horizon).ppoly() for rate in (queue.rate, service)
+            rate._polynomial(horizon).ppoly() for rate in (queue.rate, service)
         )
         self.arrived = self.arrival.antiderivative()
         self.capacity = self.service.antiderivative()

@@ -173,7 +173,7 @@ def _durations(law: Law | None, size: int, random: np.random.Generator) -> Float
     if isinstance(law, Exponential):
         return random.exponential(1 / law.rate(0.0), size)
     if isinstance(law, Erlang):
-        return random.gamma(law.stages, 1 / law.exits[-1](0.0), size)
+        return random.gamma(law.stages, 1 / law._exits[-1](0.0), size)
     durations = law.sample(size, seed=random)
     if not np.all(durations >= 0):
         raise ValueError(f"{law!r} gave the duration {durations.min():g}.")

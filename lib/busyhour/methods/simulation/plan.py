@@ -102,7 +102,7 @@ def _pieces(
     lead = past.length if past.period else 0.0
     span = lead + horizon or 1e-12
     tolerance = 1e-9 * np.max(function(np.linspace(0, span, 33)))
-    breaks, coefficients, _ = function.polynomial(span, tolerance)
+    breaks, coefficients, _ = function._polynomial(span, tolerance)
     breaks = breaks - lead
     if past.length and not past.period:
         breaks = np.append(-past.length, breaks)
@@ -122,14 +122,14 @@ def _is_followed(law: Law | None) -> bool:
     """Whether a law is run phase by phase, since it cannot be drawn in one go."""
     if not isinstance(law, PhaseType) or isinstance(law, Erlang):
         return False
-    return bool(law.functions or law.routing)
+    return bool(law._functions or law._routing)
 
 
 def _moves(law: Law | None, horizon: float) -> float:
     """About how many phases one duration visits, at most."""
-    if not (isinstance(law, PhaseType) and _is_followed(law) and law.routing):
+    if not (isinstance(law, PhaseType) and _is_followed(law) and law._routing):
         return 0.0
-    moments = np.linspace(0, horizon, 9 if law.functions else 1)
+    moments = np.linspace(0, horizon, 9 if law._functions else 1)
     visits = 0.0
     for initial, generator in zip(*law.matrices(moments), strict=True):
         # Leaving at the horizon keeps this finite where service has stalled.
@@ -145,9 +145,9 @@ def _phases(laws: Sequence[Law | None], horizon: float, past: Past) -> Phases:
     for door, law in enumerate(laws):
         if isinstance(law, PhaseType) and _is_followed(law):
             base = len(moves)
-            moves[door] = [(share, base + i) for i, share in enumerate(law.entry)]
-            moves += [[(rate, LEAVE)] for rate in law.exits]
-            for (i, j), rate in law.routing.items():
+            moves[door] = [(share, base + i) for i, share in enumerate(law._entry)]
+            moves += [[(rate, LEAVE)] for rate in law._exits]
+            for (i, j), rate in law._routing.items():
                 moves[base + i].append((rate, base + j))
     moves = [[m for m in own if not m[0].is_constant or m[0](0.0)] for own in moves]
     tables = [_pieces(rate, horizon, past) for own in moves for rate, _ in own]
@@ -168,10 +168,10 @@ def _layout(system: System, horizon: float, past: Past) -> Layout:
         room, interrupts = 0.0, False
     else:
         usage, capacities = np.zeros((0, 1), np.int64), np.zeros(0)
-        starts, servers = system.shifts(horizon)
+        starts, servers = system._shifts(horizon)
         room, interrupts = system.waiting_room, system.interrupts
-        if past.period and past.length and system.staff_varies:
-            earlier, levels = system.shifts(past.length)
+        if past.period and past.length and system._staff_varies:
+            earlier, levels = system._shifts(past.length)
             starts = np.append(earlier - past.length, starts)
             servers = np.append(levels, servers)
     routes, links = np.nonzero(usage.T)

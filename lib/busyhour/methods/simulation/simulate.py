@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,15 @@ from numpy.typing import ArrayLike
 
 from busyhour.arrays import Floats
 from busyhour.methods.registry import method
-from busyhour.methods.simulation.past import past
+from busyhour.methods.simulation import blocks, estimates
+from busyhour.methods.simulation.estimates import Estimate
+from busyhour.methods.simulation.past import Past, past
+from busyhour.methods.simulation.plan import Plan, plan
 from busyhour.model import checks
 from busyhour.model.laws import Seed
-from busyhour.model.start import Start, as_start
+from busyhour.model.start import CheckedStart, Start, as_start
 from busyhour.model.systems import Queue, System
-from busyhour.results import Measures, Result
+from busyhour.results import Measure, Measures, Result
 
 MAX_STEPS = 10**11
 
@@ -94,10 +98,6 @@ def simulate(
     >>> result.stderr.mean.round(2)
     array([0.05])
     """
-    # Numba is slow to import, so it waits until it is needed.
-    from busyhour.methods.simulation import blocks, estimates
-    from busyhour.methods.simulation.plan import Plan, plan
-
     clock, origin = checks.as_times(times), as_start(start, system)
     replications = checks.whole(replications, "replications", least=1)
     entropy = _entropy(seed)
@@ -117,23 +117,6 @@ def simulate(
             f"{int(MAX_STEPS / base.steps):,}, or use exact or mol."
         )
 
-    def again(job: Plan, summarise: Callable[..., Any]) -> Iterator[Any]:
-        return blocks.summaries(
-            job, replications, entropy, blocks.if_open(executor), summarise
-        )
-
-    @functools.cache
-    def pmf() -> estimates.Estimate:
-        counts = estimates.histogram(again(base, estimates.numbers), len(clock))
-        return estimates.proportion(counts, replications)
-
-    @functools.lru_cache(maxsize=16)
-    def service_level(within: float) -> estimates.Estimate:
-        # The same steps give the same blocks, and so the same customers.
-        longer = plan(system, clock, origin, history, within)._replace(steps=base.steps)
-        counts = functools.reduce(np.add, again(longer, estimates.served))
-        return estimates.proportion(counts, replications)
-
     servers = system.servers_at(clock) if isinstance(system, Queue) else None
     summarise = functools.partial(estimates.curves, servers)
     sums = estimates.total_curves(
@@ -143,19 +126,65 @@ def simulate(
     if replications > 1:
         found["variance"] = sums["mean"].variance()
 
+    again = _Again(system, origin, history, base, replications, entropy, executor)
+
     def part(index: int) -> dict[str, Any]:
         """The arguments that give the values (0) or their standard errors (1)."""
-        measures: dict[str, Floats | Callable[[], Floats]]
-        measures = {name: estimate[index] for name, estimate in found.items()}
+        measures: dict[str, Measure] = {name: own[index] for name, own in found.items()}
         if servers is None:
             return {"measures": measures}
         return {
-            "measures": measures | {"pmf": lambda: pmf()[index]},
-            "service_level": lambda within: service_level(within)[index].copy(),
+            "measures": measures | {"pmf": functools.partial(again.pmf, index)},
+            "service_level": functools.partial(again.service_level, index),
         }
 
     stderr = Measures("simulate", clock, **part(1)) if replications > 1 else None
     return Result("simulate", clock, **part(0), stderr=stderr)
+
+
+@dataclass
+class _Again:
+    """The same replications once more, for a measure that the first run did not keep.
+
+    Each gives its value (`index` 0) or its standard error (1).
+    """
+
+    system: System
+    start: CheckedStart
+    history: Past
+    base: Plan
+    replications: int
+    entropy: int
+    executor: Executor | None
+    _pmf: Estimate | None = None
+    _levels: dict[float, Estimate] = field(default_factory=dict)
+
+    def pmf(self, index: int) -> Floats:
+        if self._pmf is None:
+            numbers = self._run(self.base, estimates.numbers)
+            counts = estimates.histogram(numbers, len(self.base.times))
+            self._pmf = estimates.proportion(counts, self.replications)
+        return self._pmf[index]
+
+    def service_level(self, index: int, within: float) -> Floats:
+        if within not in self._levels:
+            longer = plan(
+                self.system, self.base.times, self.start, self.history, within
+            )
+            # The same steps give the same blocks, and so the same customers.
+            served = self._run(longer._replace(steps=self.base.steps), estimates.served)
+            counts = functools.reduce(np.add, served)
+            self._levels[within] = estimates.proportion(counts, self.replications)
+        return self._levels[within][index].copy()
+
+    def _run(self, job: Plan, summarise: Callable[..., Any]) -> Iterator[Any]:
+        executor = blocks.if_open(self.executor)
+        return blocks.summaries(
+            job, self.replications, self.entropy, executor, summarise
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"executor": None}
 
 
 def _entropy(seed: Seed) -> int:
