@@ -49,12 +49,20 @@ def draw(
 ) -> "Axes":
     """Draw one measure of one method, with a line for each route of a network."""
     import matplotlib.pyplot as plt
+    from matplotlib.axes import Axes
     from matplotlib.cbook import normalize_kwargs
     from matplotlib.lines import Line2D
 
     if ax is None:
         _, ax = plt.subplots(figsize=(7, 3.5), layout="constrained")
-    style = method_style(method) | normalize_kwargs(line, Line2D)
+    if not isinstance(ax, Axes):
+        raise ValueError(
+            f"ax must be one Matplotlib Axes, not {ax!r:.80}. To choose what is drawn, "
+            'write plot(measure="mean").'
+        )
+    # A line through a single time would not show.
+    marker = {"marker": "o"} if time[0] == time[-1] else {}
+    style = method_style(method) | marker | normalize_kwargs(line, Line2D)
     for route, curve in enumerate(values.reshape(len(time), -1).T):
         own = style
         if values.ndim == 2:

@@ -48,7 +48,7 @@ class Ages:
     @classmethod
     def of(cls, name: str, queue: Queue, times: ArrayLike, start: Start) -> "Ages":
         """Check the arguments of the function `name`."""
-        law, begin = fixed_law(name, queue), as_start(start, queue)
+        law, begin = fixed_law(name, queue), as_start(start, queue, unlimited=True)
         if isinstance(begin, Present) and begin.mean > 0:
             raise NotApplicable(
                 f'{name} needs a start of 0, "stationary", Stationary(load=...) or '

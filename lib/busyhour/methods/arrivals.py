@@ -7,8 +7,8 @@ import numpy as np
 from busyhour.arrays import Floats
 from busyhour.methods.areas import Area
 from busyhour.model import checks
+from busyhour.model.checks import Seed
 from busyhour.model.curves import RateLike, as_rate
-from busyhour.model.laws import Seed
 from busyhour.model.piecewise import Piecewise
 from busyhour.progress import progress
 
@@ -72,7 +72,7 @@ def sample_arrivals(
             f"{replications:,} replications would draw about {expected:,.0f} points. The "
             f"limits are {MAX_REPLICATIONS:,} and {MAX_ARRIVALS:,}: draw fewer at a time."
         )
-    random = np.random.default_rng(seed)
+    random = checks.generator(seed)
     ends = np.cumsum(random.poisson(area.total, replications))
     times = area.total * random.random(ends[-1])
     with progress("arrivals") as report:

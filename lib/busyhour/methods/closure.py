@@ -158,9 +158,7 @@ def _path(
 def _check_correction(
     corrected: bool, queue: Queue, start: Start, transient: bool
 ) -> None:
-    if not isinstance(corrected, bool | np.bool_):
-        raise ValueError(f"corrected must be True or False, not {corrected!r:.80}.")
-    if corrected and transient:
+    if checks.flag(corrected, "corrected") and transient:
         raise ValueError(
             'corrected=True mends a steady state, so it needs start="stationary" or '
             f'"periodic", not start={start!r:.80}.'

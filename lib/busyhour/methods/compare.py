@@ -1,7 +1,7 @@
 """Several methods on one system, side by side."""
 
 import contextlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -134,7 +134,11 @@ def compare(
         return METHODS[name].solve(system, times, start=start, **options)
 
     if methods is not None:
-        if isinstance(methods, str) or not len(methods):
+        if (
+            isinstance(methods, str)
+            or not isinstance(methods, Collection)
+            or not len(methods)
+        ):
             raise ValueError(f"methods must be a list of names, not {methods!r}.")
         return Comparison({name: run(name) for name in methods})
     results: dict[str, Result] = {}

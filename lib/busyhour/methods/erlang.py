@@ -1,5 +1,6 @@
 """Erlang's two formulas."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from busyhour.arrays import Floats
 from busyhour.kernels.steady import inverse_erlang_b
+from busyhour.model import checks
 
 MAX_SERVERS = 1e10
 
@@ -24,7 +26,7 @@ def erlang_b(servers: ArrayLike, load: ArrayLike) -> Any:
     ----------
     servers, load
         The servers s (up to 10¹⁰, or unlimited) and the offered load a = λ E[S].
-        They broadcast against each other.
+        They broadcast against each other, to at most 10⁸ pairs.
 
     Examples
     --------
@@ -61,7 +63,16 @@ def erlang_c(servers: ArrayLike, load: ArrayLike) -> Any:
 
 
 def _arguments(servers: ArrayLike, load: ArrayLike) -> tuple[Floats, Floats]:
-    s, a = np.broadcast_arrays(np.asarray(servers, float), np.asarray(load, float))
+    s, a = checks.numbers(servers, "servers"), checks.numbers(load, "load")
+    try:
+        size = math.prod(np.broadcast_shapes(s.shape, a.shape))
+    except ValueError:
+        raise ValueError(
+            f"servers has shape {s.shape} and load has shape {a.shape}, which do not "
+            "broadcast. For every pair, give servers[:, None]."
+        ) from None
+    checks.whole(size, "the number of pairs of servers and load", most=checks.MAX_CELLS)
+    s, a = np.broadcast_arrays(s, a)
     for name, values in (("servers", s), ("load", a)):
         if not np.all(values >= 0):
             raise ValueError(

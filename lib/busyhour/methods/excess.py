@@ -4,13 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from busyhour.arrays import Floats
 from busyhour.methods.areas import Area
 from busyhour.methods.convolution import reach, survival
 from busyhour.model.exponentials import Exponential
-from busyhour.model.laws import Law, Seed
+from busyhour.model.laws import Law
 from busyhour.model.phase_type import PhaseType
 from busyhour.model.scipy_laws import as_law
 
@@ -71,15 +70,15 @@ class Excess(Law):
             )
         self._set(law=law, _area=area)
 
-    def moment(self, order: int) -> float:
+    def _moment(self, order: int) -> float:
         return self.law.moment(order + 1) / ((order + 1) * self.law.mean)
 
-    def sf(self, x: ArrayLike) -> Any:
-        areas = self._area.beyond(np.asarray(x, dtype=float))
+    def _sf(self, x: Floats) -> Any:
+        areas = self._area.beyond(x)
         return np.minimum(areas / self._area.total, 1)[()]
 
-    def sample(self, size: int, *, seed: Seed = None) -> Floats:
-        shares = np.random.default_rng(seed).random(size)
+    def _sample(self, size: int, random: np.random.Generator) -> Floats:
+        shares = random.random(size)
         return self._area.reached_at(shares * self._area.total)
 
     def __repr__(self) -> str:

@@ -40,7 +40,10 @@ def load_covariance(
     array([10., 15.])
     """
     law, times = fixed_law("load_covariance", queue), checks.as_times(times)
-    later, begin = times + checks.non_negative(lag, "lag"), as_start(start, queue)
+    later, begin = (
+        times + checks.non_negative(lag, "lag"),
+        as_start(start, queue, unlimited=True),
+    )
     shared = survivors(queue.rate, law, times, later)
     if isinstance(begin, Present):
         now, then = law.sf(times), law.sf(later)
@@ -67,7 +70,10 @@ def departures(system: System, times: ArrayLike, *, start: Start = 0) -> Floats:
     >>> bh.departures(bh.Queue(10, bh.Deterministic(2)), [1, 5])
     array([ 0., 30.])
     """
-    times, begin = checks.as_times(times), as_start(start, as_system(system))
+    times, begin = (
+        checks.as_times(times),
+        as_start(start, as_system(system), unlimited=True),
+    )
     loads = offered_load(system, np.append(0, times), start=begin)
     arrived = np.column_stack(
         [stream.rate.integral(times) for stream in streams(system)]

@@ -13,7 +13,7 @@ from busyhour.methods import quadrature
 from busyhour.methods.erlang import erlang_b
 from busyhour.methods.forward.spaces import PhaseSpace, enumerate_counts
 from busyhour.methods.mol_error import initial_error, loss_queue, starts_as_mol
-from busyhour.methods.offered_load import loads_by_phase, offered_load
+from busyhour.methods.offered_load import load_by_phase, offered_load
 from busyhour.methods.registry import size_limits
 from busyhour.model.checks import as_times
 from busyhour.model.phase_type import PhaseType, is_exponential, rate_of
@@ -142,7 +142,7 @@ def _pmf_bounds(
         full_states = math.comb(path.servers + queue.service.phases - 1, path.servers)
         collisions["pmf_phases"] = 1 / full_states
         if full_states <= _MOST_FULL_STATES:
-            means = loads_by_phase(queue, path.nodes, start)[0]
+            means = load_by_phase(queue, path.nodes, start)
             collisions["pmf_states"] = _collision_chance(path.servers, means)
     sources = 2 * path.blocking * path.speed
     return {

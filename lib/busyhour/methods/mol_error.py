@@ -12,7 +12,7 @@ from busyhour.methods.forward.finite import fastest_exit, initial_law
 from busyhour.methods.forward.limits import MAX_WORK, check_cells, check_size
 from busyhour.methods.forward.propagator import Propagator
 from busyhour.methods.forward.spaces import PhaseSpace
-from busyhour.methods.offered_load import loads_by_phase
+from busyhour.methods.offered_load import load_by_phase
 from busyhour.methods.registry import as_system, size_limits
 from busyhour.model.checks import as_times
 from busyhour.model.phase_type import PhaseType, phases_of
@@ -134,7 +134,7 @@ def initial_error(queue: Queue, start: CheckedStart, space: PhaseSpace) -> Float
     """p*(0) − p(0), state by state."""
     if starts_as_mol(start):
         return np.zeros(len(space.levels))
-    means = loads_by_phase(queue, np.zeros(1), start)[0][0]
+    means = load_by_phase(queue, np.zeros(1), start)[0]
     return space.product_form(means) - initial_law(queue, space, start)
 
 
@@ -143,7 +143,7 @@ def _loads_and_slopes(
 ) -> tuple[Floats, Floats]:
     """The load in each phase, eq. (3.4), and the slope of their sum, eq. (4.3)."""
     law, times = phases_of(queue.service), nodes.ravel()
-    means = loads_by_phase(queue, times, start)[0]
+    means = load_by_phase(queue, times, start)
     endings = sum(
         rate(times) * mean for rate, mean in zip(law._exits, means.T, strict=True)
     )

@@ -11,10 +11,12 @@ from busyhour.methods.forward.sizing import check_work
 from busyhour.methods.forward.spaces import active, product
 from busyhour.methods.registry import as_system, size_limits
 from busyhour.model.checks import as_times
-from busyhour.model.phase_type import PhaseType
+from busyhour.model.phase_type import PhaseType, phases_of
 from busyhour.model.rates import Rate, common_period
 from busyhour.model.start import CheckedStart, Present, Start, Stationary, as_start
-from busyhour.model.systems import LossNetwork, System, streams
+from busyhour.model.systems import LossNetwork, Queue, Route, System, streams
+
+_MOST_JUMPS = 1e6
 
 
 def offered_load(system: System, times: ArrayLike, *, start: Start = 0) -> Floats:
@@ -35,55 +37,80 @@ def offered_load(system: System, times: ArrayLike, *, start: Start = 0) -> Float
     ndarray
         One value for each time, with one column for each route of a network.
 
+    Notes
+    -----
+    A rate may have up to 1,000,000 pieces. If the law varies with time, the horizon
+    may be up to about 10⁹ mean service times.
+
     Examples
     --------
     >>> rush = bh.Queue(bh.Steps([0, 2], [10, 0]), bh.Deterministic(1))
     >>> bh.offered_load(rush, [0.5, 2, 2.75]).round(9)
     array([ 5. , 10. ,  2.5])
     """
-    times = as_times(times)
-    origin = as_start(start, as_system(system))
+    system, times = as_system(system), as_times(times)
+    origin = as_start(start, system, unlimited=True)
     with size_limits("offered_load", system):
-        loads = [means.sum(axis=1) for means in loads_by_phase(system, times, origin)]
+        loads = [
+            _by_phase(system, index, times, origin).sum(axis=1)
+            if _is_worth_solving(stream, times[-1], origin)
+            else _convolved(system, index, times, origin)
+            for index, stream in enumerate(streams(system))
+        ]
     return np.column_stack(loads) if isinstance(system, LossNetwork) else loads[0]
 
 
-def loads_by_phase(system: System, times: Floats, start: CheckedStart) -> list[Floats]:
-    """For each stream, the load in each phase: (times, phases), or (times, 1)."""
-    loads = []
-    for index, stream in enumerate(streams(system)):
-        rate, law = stream.rate, stream.service
-        period = common_period([rate, *law._functions]) if start == "periodic" else None
-        if isinstance(start, Present):
-            level = np.ravel(start.mean)[index]
-        elif isinstance(start, Stationary):
-            level = start._loads(system)[index]
-        else:
-            level = 0.0 if period else rate(0.0) * law.mean
-        if not isinstance(law, PhaseType):
-            load = convolve(rate, law, times, history="periodic" if period else "empty")
-            if level:
-                staying = (
-                    law.sf(times)
-                    if isinstance(start, Present)
-                    else excess_sf(law, times)
-                )
-                load = load + level * staying
-            loads.append(load[:, None])
-        elif period:
-            loads.append(_PhaseLoads(rate, law, period).cycle(times))
-        else:
-            shares = (
-                law.matrices(np.zeros(1))[0][0]
-                if isinstance(start, Present)
-                else law._frozen_at(0)._sojourns()
-            )
-            loads.append(
-                _PhaseLoads(rate, law, times[-1]).at(
-                    times, level * shares / shares.sum()
-                )
-            )
-    return loads
+def load_by_phase(queue: Queue, times: Floats, start: CheckedStart) -> Floats:
+    """The load in each phase of service, with shape (times, phases)."""
+    return _by_phase(queue, 0, times, start)
+
+
+def _is_worth_solving(
+    stream: Queue | Route, horizon: float, start: CheckedStart
+) -> bool:
+    """Whether to solve for the phases, whose cost grows with the number of services."""
+    law = stream.service
+    if not isinstance(law, PhaseType):
+        return False
+    if law._functions:
+        return True
+    span = (stream.rate.period or 0.0) if start == "periodic" else horizon
+    return bool(span * -law.matrices([0])[1].min() <= _MOST_JUMPS)
+
+
+def _origin(
+    system: System, index: int, start: CheckedStart
+) -> tuple[float | None, float]:
+    """The period of a stream that starts on its cycle, or else its load at time 0."""
+    if isinstance(start, Present):
+        return None, np.ravel(start.mean)[index]
+    if isinstance(start, Stationary):
+        return None, start._loads(system)[index]
+    rate, law = streams(system)[index].rate, streams(system)[index].service
+    period = common_period([rate, *law._functions])
+    return period, 0.0 if period else rate(0.0) * law.mean
+
+
+def _convolved(
+    system: System, index: int, times: Floats, start: CheckedStart
+) -> Floats:
+    rate, law = streams(system)[index].rate, streams(system)[index].service
+    period, level = _origin(system, index, start)
+    load = convolve(rate, law, times, history="periodic" if period else "empty")
+    if not level:
+        return load
+    fresh = isinstance(start, Present)
+    return load + level * (law.sf(times) if fresh else excess_sf(law, times))
+
+
+def _by_phase(system: System, index: int, times: Floats, start: CheckedStart) -> Floats:
+    rate, law = streams(system)[index].rate, phases_of(streams(system)[index].service)
+    period, level = _origin(system, index, start)
+    if period:
+        return _PhaseLoads(rate, law, period).cycle(times)
+    fresh = isinstance(start, Present)
+    shares = law.matrices([0])[0][0] if fresh else law._frozen_at(0)._sojourns()
+    return _PhaseLoads(rate, law, times[-1]).at(times, level * shares / shares.sum())
 
 
 class _PhaseLoads:

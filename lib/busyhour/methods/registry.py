@@ -24,6 +24,12 @@ class Method(NamedTuple):
 
 
 METHODS: dict[str, Method] = {}
+# Those that a problem is too large for, if it is too large for the first.
+_SAME_LIMITS = {
+    "psa": ["mol"],
+    "fluid": ["diffusion"],
+    "diffusion": ["fluid"],
+}
 
 
 def method(
@@ -84,7 +90,12 @@ def size_limits(name: str, system: System) -> Iterator[None]:
     try:
         yield
     except TooLarge as reason:
-        unfit = ["exact", "discrete_time"]
+        if name not in METHODS:
+            # No method gives what this function does.
+            raise NotApplicable(
+                f"{name} {reason}. Check the units of the rates, or shorten the horizon."
+            ) from None
+        unfit = ["exact", "discrete_time", *_SAME_LIMITS.get(name, ())]
         if (
             isinstance(system, Queue)
             and system._can_wait

@@ -2,21 +2,24 @@
 
 import math
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import scipy
 
-from busyhour.arrays import Floats
+from busyhour.arrays import Floats, Integers
 from busyhour.errors import NotApplicable
 from busyhour.kernels.steady import birth_death
 from busyhour.methods.forward.limits import TooLarge, check_cells, check_size
 from busyhour.methods.forward.spaces import RouteSpace
 from busyhour.model.checks import MAX_CELLS
 from busyhour.model.systems import LossNetwork, Queue
+from busyhour.progress import progress
 from busyhour.results import CURVES, Result
 
 _MAX_TERMS = 1e10
+_TERMS_AT_ONCE = 2e7
 
 
 class SteadyQueue:
@@ -44,18 +47,20 @@ class SteadyQueue:
             spread = np.sqrt(arrival / np.where(mode > servers, abandon, service))
         self.overloaded = np.isinf(mode)
         self._mode = np.where(self.overloaded, np.nan, mode)
-        line = np.where(abandon > 0, 0, room if room < math.inf else 0)
-        terms = np.fmin(80 * np.sqrt(mode), 80 * spread)[~self.overloaded].sum()
-        ratio = np.abs(arrival - self._drain) / np.maximum(arrival, 1e-300)
-        terms += np.fmin(line, 1400 / np.fmax(np.fmin(ratio, 1), 1e-300)).sum()
-        check_size(terms, _MAX_TERMS, "terms in its sums")
-        sums = birth_death(
-            self._rates, self._room, self._mode, np.empty((len(mode), 0))
+        self._terms = np.where(
+            self.overloaded, 0, np.fmin(80 * np.sqrt(mode), 80 * spread)
         )
+        if room < math.inf:
+            # A line falls away geometrically, from whichever end is the likelier.
+            larger = np.maximum(np.maximum(arrival, self._drain), 1e-300)
+            fall = np.maximum(np.abs(arrival - self._drain) / larger, 1e-300)
+            self._terms += np.where(abandon > 0, 0, np.fmin(room, 1400 / fall))
+        check_size(self._terms.sum(), _MAX_TERMS, "terms in its sums")
+        sums = self._sums(np.arange(len(mode)), np.empty((len(mode), 0)))
         sums[:3, self.overloaded] = math.inf
         sums[3, self.overloaded] = np.isfinite(servers[self.overloaded])
         self.curves = dict(zip(CURVES, sums, strict=False))
-        self.top = sums[5].max()
+        self._tops, self.top = sums[5], sums[5].max()
         if room < math.inf and (servers.max() + room + 1) * len(mode) <= MAX_CELLS:
             self.top = servers.max() + room
 
@@ -75,16 +80,31 @@ class SteadyQueue:
                 f"{method} has no pmf here: at {self.overloaded.sum()} of the times the "
                 "queue is overloaded, and has no steady state. Try exact."
             )
-        return self._filled(method, self.top + 1)
+        return self._laws(method, np.arange(len(self._mode)), self.top)
 
-    def _filled(self, method: str, columns: float) -> Floats:
+    def _laws(self, method: str, rows: Integers, top: float) -> Floats:
         try:
-            check_cells(len(self._mode), columns)
+            check_cells(len(rows), top + 1)
         except TooLarge as reason:
             raise NotApplicable(f"{method} {reason}. Ask for fewer times.") from None
-        pmf = np.zeros((len(self._mode), int(columns)))
-        birth_death(self._rates, self._room, self._mode, pmf)
+        pmf = np.zeros((len(rows), int(top) + 1))
+        self._sums(rows, pmf)
         return pmf
+
+    def _sums(self, rows: Integers, pmf: Floats) -> Floats:
+        """What `birth_death` gives for `rows`, in batches that let Ctrl-C through."""
+        batch = np.cumsum(self._terms[rows] + 1) // _TERMS_AT_ONCE
+        ends = [0, *(np.flatnonzero(np.diff(batch)) + 1), len(rows)]
+        sums = []
+        with progress("steady states") as report:
+            for first, last in pairwise(ends):
+                own = rows[first:last]
+                rates = tuple(rate[own] for rate in self._rates)
+                sums.append(
+                    birth_death(rates, self._room, self._mode[own], pmf[first:last])
+                )
+                report(last / len(rows))
+        return np.hstack(sums)
 
     def _service_level(
         self, method: str, pace: Floats | float, within: float
@@ -97,9 +117,9 @@ class SteadyQueue:
         spare = (self._drain - arrival)[geometric] * waits[geometric]
         level[geometric] -= self.curves["all_busy"][geometric] * np.expm1(-spare)
         if (rest := np.flatnonzero(waiting & ~geometric)).size:
-            pmf = self._filled(method, self.top + 1)
-            for i in rest:
-                line = pmf[i, int(servers[i]) :][: int(min(self._room, self.top + 1))]
+            laws = self._laws(method, rest, self._tops[rest].max())
+            for i, law in zip(rest, laws, strict=True):
+                line = law[int(servers[i]) :][: int(min(self._room, len(law)))]
                 level[i] += line @ served_in_time(
                     len(line), self._drain[i], abandon[i], waits[i]
                 )

@@ -1,7 +1,10 @@
 """Checks of plain arguments, with errors that name the value and the cause."""
 
+import datetime
 import math
-from collections.abc import Collection
+import re
+import sys
+from collections.abc import Collection, Sized
 from numbers import Real
 from typing import Any
 
@@ -10,20 +13,25 @@ from numpy.typing import ArrayLike
 
 from busyhour.arrays import Floats
 
+Seed = int | np.random.Generator | None
+
 MAX_CELLS = 100_000_000
 
 
 def is_number(value: object) -> bool:
-    """Whether `value` is one real number, from Python or NumPy. True is not."""
+    """Whether `value` is one real number that a float can hold. True is not."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    return isinstance(value, Real) and not isinstance(value, bool)
+        value = value[()]
+    if isinstance(value, int):
+        return not isinstance(value, bool) and abs(value) <= sys.float_info.max
+    # NumPy counts a length of time as an integer, in whatever unit it happens to have.
+    return isinstance(value, Real) and not isinstance(value, np.timedelta64)
 
 
 def finite(value: Any, name: str) -> float:
     """Return `value` as a float, if it is one finite number."""
     if not is_number(value) or not math.isfinite(value):
-        raise ValueError(f"{name} must be a finite number, not {_shown(value)}.")
+        raise ValueError(f"{name} must be a finite number, not {shown(value)}.")
     return float(value)
 
 
@@ -41,12 +49,14 @@ def non_negative(value: Any, name: str) -> float:
     return float(value)
 
 
-def whole(value: Any, name: str, *, least: int = 0) -> int:
-    """Return `value` as an int, if it is a whole number from `least` up."""
+def whole(value: Any, name: str, *, least: int = 0, most: float = math.inf) -> int:
+    """Return `value` as an int, if it is a whole number from `least` to `most`."""
     if not is_number(value) or not float(value).is_integer() or value < least:
         raise ValueError(
-            f"{name} must be a whole number, {least} or more, not {_shown(value)}."
+            f"{name} must be a whole number, {least} or more, not {shown(value)}."
         )
+    if value > most:
+        raise ValueError(f"{name} is {shown(value)}, and the limit is {most:,}.")
     return int(value)
 
 
@@ -65,15 +75,47 @@ def choice(value: Any, name: str, options: Collection[str]) -> str:
     return value
 
 
+def flag(value: Any, name: str) -> bool:
+    """Return `value`, if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r:.80}.")
+    return bool(value)
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """The source of random numbers that `seed` stands for."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return np.random.default_rng(seed)
+    return np.random.default_rng(whole(seed, "seed"))
+
+
+def numbers(values: ArrayLike, name: str) -> Floats:
+    """Return `values` as floats in the same shape, if none is text, a date or missing."""
+    if (
+        isinstance(values, Sized)
+        and getattr(values, "ndim", 1)
+        and len(values) > MAX_CELLS
+    ):
+        raise ValueError(
+            f"{name} has {len(values):,} entries; the limit is {MAX_CELLS:,}."
+        )
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "iufO":
+            raise TypeError
+        array = array.astype(float, copy=False)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{name} must be numbers, not {shown(values)}.") from None
+    if (missing := np.isnan(array)).any():
+        raise ValueError(
+            f"{name} must be numbers, and entry {missing.argmax()} is nan."
+        )
+    return array
+
+
 def vector(values: ArrayLike, name: str, *, allow_inf: bool = False) -> Floats:
     """Return a read-only copy of a flat, non-empty sequence of numbers."""
-    try:
-        given = np.asarray(values)
-        if given.dtype.kind not in "iufO":
-            raise TypeError
-        array = np.array(given, dtype=float, ndmin=1)
-    except (TypeError, ValueError):
-        raise ValueError(f"{name} must be numbers, not {values!r:.80}.") from None
+    array = np.array(numbers(values, name), ndmin=1)
     if array.ndim != 1 or array.size == 0:
         raise ValueError(
             f"{name} must be a flat sequence of at least one number, "
@@ -113,14 +155,21 @@ def probabilities(values: ArrayLike, name: str) -> Floats:
 
 def as_times(times: ArrayLike) -> Floats:
     """Return the times at which a method reports: sorted, from 0 on."""
-    size = np.size(times) if isinstance(times, np.ndarray) else 0
-    if size > MAX_CELLS:
-        raise ValueError(f"times has {size:,} entries; the limit is {MAX_CELLS:,}.")
     array = ascending(times, "times")
     if array[0] < 0:
         raise ValueError(f"times cannot include {array[0]:g}: the clock starts at 0.")
     return array
 
 
-def _shown(value: object) -> str:
-    return f"{value:g}" if is_number(value) else f"{value!r:.80}"
+def shown(value: object) -> str:
+    """A value as an error ends with it; for a length of time, with the way out."""
+    if is_number(value):
+        return f"{value:g}"
+    text = " ".join(f"{value!r:.80}".split())
+    if isinstance(value, datetime.timedelta | np.timedelta64) or (
+        isinstance(value, str) and re.fullmatch(r"[\d.]+ ?[a-z]+", value)
+    ):
+        return f"{text}. Use in_units to put a length of time on the model's clock"
+    if getattr(getattr(value, "dtype", None), "kind", "") in ("m", "M"):
+        return f'{text}. Divide lengths of time by a unit, such as pandas.Timedelta("1min")'
+    return text

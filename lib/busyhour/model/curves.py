@@ -63,7 +63,8 @@ class Curve(Rate):
             period = checks.positive(period, "period")
         if resolution is not None:
             resolution = checks.positive(resolution, "resolution")
-        jumps = np.unique(checks.vector(jumps, "jumps") if np.size(jumps) else [])
+        jumps = checks.numbers(jumps, "jumps")
+        jumps = np.unique(checks.vector(jumps, "jumps") if jumps.size else [])
         self._set(function=function, jumps=jumps, period=period, resolution=resolution)
 
     def _values(self, times: Floats) -> Floats:
@@ -174,7 +175,7 @@ def as_function(value: RateLike, name: str) -> Rate:
     if not checks.is_number(value):
         raise ValueError(
             f"the {name} must be a number or a function of time, such as a Sinusoid "
-            f"or Steps, not {value!r:.80}."
+            f"or Steps, not {checks.shown(value)}."
         )
     return Constant(checks.finite(value, f"the {name}"))
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import scipy
-from numpy.typing import ArrayLike
 
 from busyhour.arrays import Floats
 from busyhour.model import checks
@@ -74,8 +73,8 @@ class Erlang(PhaseType):
             [ONE, *rest], [*rest, rate], {(i, i + 1): rate for i in range(stages - 1)}
         )
 
-    def sf(self, x: ArrayLike) -> Any:
-        scaled = np.maximum(np.asarray(x, dtype=float), 0) * self._exits[-1](0.0)
+    def _sf(self, x: Floats) -> Any:
+        scaled = np.maximum(x, 0) * self._exits[-1](0.0)
         return scipy.special.gammaincc(self.stages, scaled)
 
     def __repr__(self) -> str:

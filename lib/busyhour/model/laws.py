@@ -1,5 +1,6 @@
 """Laws of a duration, such as a service time or a customer's patience."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -8,10 +9,9 @@ from numpy.typing import ArrayLike
 
 from busyhour.arrays import Floats
 from busyhour.model import checks
+from busyhour.model.checks import Seed
 from busyhour.model.immutable import Immutable, brief
 from busyhour.model.rates import Rate
-
-Seed = int | np.random.Generator | None
 
 
 class Law(Immutable, ABC):
@@ -25,7 +25,9 @@ class Law(Immutable, ABC):
     @property
     def scv(self) -> float:
         """The squared coefficient of variation, Var[S] / E[S]²."""
-        return max(self.moment(2) / self.mean**2 - 1, 0.0)
+        if not 0 < (mean := self.mean) < math.inf:
+            raise ValueError(f"{self!r} has mean {mean:g}, so it has no SCV.")
+        return max(self.moment(2) / mean**2 - 1, 0.0)
 
     @property
     def _functions(self) -> tuple[Rate, ...]:
@@ -36,17 +38,45 @@ class Law(Immutable, ABC):
         """The mean that the law would have if it were frozen at each time."""
         return np.full(len(times), self.mean)
 
-    @abstractmethod
     def moment(self, order: int) -> float:
-        """E[S ** order], which may be infinite."""
+        """E[S ** order], for a whole order up to 100. It may be infinite.
 
-    @abstractmethod
+        Examples
+        --------
+        >>> bh.Exponential(mean=1).moment(3)
+        6.0
+        """
+        return self._moment(checks.whole(order, "order", most=100))
+
     def sf(self, x: ArrayLike) -> Any:
-        """The survival function P(S > x)."""
+        """The survival function P(S > x), in the shape of `x`.
+
+        Examples
+        --------
+        >>> bh.Empirical([1, 3]).sf([0, 2, 4])
+        array([1. , 0.5, 0. ])
+        """
+        return self._sf(checks.numbers(x, "x"))
+
+    def sample(self, size: int, *, seed: Seed = None) -> Floats:
+        """Draw `size` independent durations, up to 10⁸.
+
+        Examples
+        --------
+        >>> bh.Deterministic(2).sample(3, seed=1)
+        array([2., 2., 2.])
+        """
+        size = checks.whole(size, "size", most=checks.MAX_CELLS)
+        return self._sample(size, checks.generator(seed))
 
     @abstractmethod
-    def sample(self, size: int, *, seed: Seed = None) -> Floats:
-        """Draw `size` independent durations."""
+    def _moment(self, order: int) -> float: ...
+
+    @abstractmethod
+    def _sf(self, x: Floats) -> Any: ...
+
+    @abstractmethod
+    def _sample(self, size: int, random: np.random.Generator) -> Floats: ...
 
 
 class Empirical(Law):
@@ -90,15 +120,15 @@ class Empirical(Law):
             weights=checks.vector(shares, "weights"),
         )
 
-    def moment(self, order: int) -> float:
+    def _moment(self, order: int) -> float:
         return float(self.weights @ self.values**order)
 
-    def sf(self, x: ArrayLike) -> Any:
+    def _sf(self, x: Floats) -> Any:
         tails = np.append(np.cumsum(self.weights[::-1])[::-1], 0)
-        return tails[np.searchsorted(self.values, np.asarray(x), side="right")]
+        return tails[np.searchsorted(self.values, x, side="right")]
 
-    def sample(self, size: int, *, seed: Seed = None) -> Floats:
-        return np.random.default_rng(seed).choice(self.values, size, p=self.weights)
+    def _sample(self, size: int, random: np.random.Generator) -> Floats:
+        return random.choice(self.values, size, p=self.weights)
 
     def __repr__(self) -> str:
         return f"Empirical(values={brief(self.values)}, weights={brief(self.weights)})"

@@ -49,11 +49,11 @@ class Observed(Immutable):
 
         if not isinstance(frame, pd.DataFrame) or "time" not in frame:
             raise ValueError(
-                "Observed needs a DataFrame with a column named time, "
-                "as read_arrivals returns."
+                "a log must be a DataFrame with a column named time, as read_arrivals "
+                f"returns, not {checks.shown(frame)}."
             )
         if frame.empty:
-            raise ValueError("Observed needs at least one row, and the log is empty.")
+            raise ValueError("the log is empty: it has no rows.")
         _check_column(frame, "time", "M", "a date and time: use pandas.to_datetime")
         tick = as_span(unit, "unit", positive=True)
         clock = frame["time"].dt.tz_localize(None)
@@ -67,10 +67,7 @@ class Observed(Immutable):
             _check_column(frame, "count", "iuf", "a number")
             counts = frame["count"].to_numpy(dtype=float)
             for count in np.unique(counts):
-                if checks.whole(count, "a count") > _MAX_COUNT:
-                    raise ValueError(
-                        f"a count is {count:g}; the limit is {_MAX_COUNT:,}."
-                    )
+                checks.whole(count, "a count", most=_MAX_COUNT)
         order = np.argsort(starts, kind="stable")
         arrays = starts[order], widths[order], counts[order].astype(np.int64)
         for array in arrays:

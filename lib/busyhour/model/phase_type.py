@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from busyhour.arrays import Floats
 from busyhour.model import checks
 from busyhour.model.curves import Curve, as_function, as_rate, combine
-from busyhour.model.laws import Law, Seed
+from busyhour.model.laws import Law
 from busyhour.model.rates import Constant, Rate
 
 MAX_PHASES = 1000
@@ -108,8 +108,16 @@ class PhaseType(Law):
         parts = (*self._entry, *self._exits, *self._routing.values())
         return tuple(part for part in parts if not part.is_constant)
 
-    def matrices(self, times: Floats) -> tuple[Floats, Floats]:
-        """α and T at each time, with shapes (times, phases) and (times, phases, phases)."""
+    def matrices(self, times: ArrayLike) -> tuple[Floats, Floats]:
+        """α and T at each time, with shapes (times, phases) and (times, phases, phases).
+
+        Examples
+        --------
+        >>> bh.Erlang(2, mean=1).matrices([0])[1]
+        array([[[-2.,  2.],
+                [ 0., -2.]]])
+        """
+        times = checks.numbers(times, "times").ravel()
         generator = np.zeros((len(times), self.phases, self.phases))
         for i, rate in enumerate(self._exits):
             generator[:, i, i] = -rate(times)
@@ -123,6 +131,11 @@ class PhaseType(Law):
         if not self._functions:
             return self
         initial, generator = self.matrices(np.array([time]))
+        if not _ends(generator[0]):
+            raise ValueError(
+                f"there is no steady state at t = {time:g}: the rates of {self!r} are "
+                "then such that a service may never end."
+            )
         return PhaseType(initial[0], generator[0])
 
     def _sojourns(self) -> Floats:
@@ -141,22 +154,21 @@ class PhaseType(Law):
             [np.linalg.solve(-T.T, a).sum() if _ends(T) else math.inf for a, T in pairs]
         )
 
-    def moment(self, order: int) -> float:
+    def _moment(self, order: int) -> float:
         vector, generator = self._fixed()
         for power in range(1, order + 1):
             vector = power * np.linalg.solve(-generator.T, vector)
         return float(vector.sum())
 
-    def sf(self, x: ArrayLike) -> Any:
+    def _sf(self, x: Floats) -> Any:
         initial, generator = self._fixed()
-        ages = np.clip(np.asarray(x, dtype=float), 0, 1e12 * self.mean)
+        ages = np.clip(x, 0, 1e12 * self.mean)
         if not self._routing:
             return np.exp(ages[..., None] * np.diag(generator)) @ initial
         return scipy.linalg.expm(ages[..., None, None] * generator).sum(-1) @ initial
 
-    def sample(self, size: int, *, seed: Seed = None) -> Floats:
+    def _sample(self, size: int, random: np.random.Generator) -> Floats:
         initial, generator = self._fixed()
-        random = np.random.default_rng(seed)
         leaving = -np.diag(generator)
         onward = np.cumsum(generator / leaving[:, None] + np.eye(self.phases), axis=1)
         durations, active = np.zeros(size), np.arange(size)

@@ -23,12 +23,18 @@ class Rate(Immutable, ABC):
 
     def __call__(self, times: ArrayLike) -> Any:
         """The value at each of `times`, in the same shape."""
-        array = np.asarray(times, dtype=float)
+        array = checks.numbers(times, "times")
         return self._values(array.ravel()).reshape(array.shape)[()]
 
     def integral(self, times: ArrayLike) -> Any:
-        """The integral from 0 to each of `times`: of an arrival rate, the mean count."""
-        array = np.asarray(times, dtype=float)
+        """The integral from 0 to each of `times`: of an arrival rate, the mean count.
+
+        Examples
+        --------
+        >>> bh.Steps([0, 5], [2, 10]).integral([5, 6])
+        array([10., 20.])
+        """
+        array = checks.numbers(times, "times")
         if not np.all(np.isfinite(array) & (array >= 0)):
             raise ValueError(f"times must be finite and 0 or more, not {times!r:.80}.")
         horizon = float(array.max(initial=0)) or 1.0

@@ -4,11 +4,10 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from busyhour.arrays import Floats
 from busyhour.model.exponentials import Exponential
-from busyhour.model.laws import Empirical, Law, Seed
+from busyhour.model.laws import Empirical, Law
 
 _MAX_ATOMS = 1_000_000
 
@@ -21,7 +20,7 @@ class Continuous(Law):
     def __init__(self, distribution: Any) -> None:
         self._set(distribution=distribution)
 
-    def moment(self, order: int) -> float:
+    def _moment(self, order: int) -> float:
         law = self.distribution
         if order > 2:
             value = float(law.moment(order))
@@ -31,12 +30,11 @@ class Continuous(Law):
         # SciPy reports a moment that does not exist as NaN or as a negative number.
         return value if value >= 0 else math.inf
 
-    def sf(self, x: ArrayLike) -> Any:
+    def _sf(self, x: Floats) -> Any:
         return self.distribution.sf(x)
 
-    def sample(self, size: int, *, seed: Seed = None) -> Floats:
-        generator = np.random.default_rng(seed)
-        return np.asarray(self.distribution.rvs(size, random_state=generator))
+    def _sample(self, size: int, random: np.random.Generator) -> Floats:
+        return np.asarray(self.distribution.rvs(size, random_state=random))
 
     def __repr__(self) -> str:
         law = self.distribution
@@ -57,7 +55,11 @@ def as_law(law: Any, name: str) -> Law:
             f"{name} must be a law, such as Exponential(mean=1) or a frozen "
             f"scipy.stats distribution, not {law!r:.80}."
         ) from None
-    if not lowest >= 0:
+    if math.isnan(lowest):
+        raise ValueError(
+            f"{name} is {Continuous(law)!r}, whose parameters SciPy does not allow."
+        )
+    if lowest < 0:
         raise ValueError(
             f"{name} cannot be negative, and the values of this {family} "
             f"distribution start at {lowest:g}."

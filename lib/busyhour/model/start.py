@@ -1,5 +1,6 @@
 """The state of a system at time 0."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from busyhour.arrays import Floats, Integers
 from busyhour.model import checks
-from busyhour.model.systems import LossNetwork, Queue, System, streams
+from busyhour.model.systems import LossNetwork, System, streams
 
 
 @dataclass(frozen=True)
@@ -85,8 +86,11 @@ Start = int | str | ArrayLike | Stationary | Present
 CheckedStart = Present | Stationary | Literal["periodic"]
 
 
-def as_start(start: Start, system: System) -> CheckedStart:
-    """Check that `start` fits `system`, and return it as one of three kinds."""
+def as_start(start: Start, system: System, *, unlimited: bool = False) -> CheckedStart:
+    """Check that `start` fits `system`, and return it as one of three kinds.
+
+    For a method that takes the servers to be `unlimited`, any number of customers fit.
+    """
     if isinstance(start, Present | Stationary):
         return start
     if isinstance(start, str):
@@ -99,17 +103,17 @@ def as_start(start: Start, system: System) -> CheckedStart:
             f'Stationary(load=...) or "periodic", not {start!r}.'
         )
     if isinstance(system, LossNetwork):
-        return _calls_present(start, system)
-    return _customers_present(start, system)
+        return _calls_present(start, system, unlimited)
+    places = math.inf if unlimited else system.servers_at(0.0) + system.waiting_room
+    return _customers_present(start, places)
 
 
-def _customers_present(start: ArrayLike, queue: Queue) -> Present:
-    if np.ndim(start) == 0:
+def _customers_present(start: ArrayLike, places: float) -> Present:
+    if checks.numbers(start, "start").ndim == 0:
         present = Present(np.array([_count(start)]), np.ones(1))
     else:
         law = checks.probabilities(start, "start, as a probability vector,")
         present = Present(np.flatnonzero(law), law[law > 0])
-    places = queue.servers_at(0.0) + queue.waiting_room
     if present.counts[-1] > places:
         raise ValueError(
             f"start has {present.counts[-1]} customers, and at time 0 the servers "
@@ -118,7 +122,7 @@ def _customers_present(start: ArrayLike, queue: Queue) -> Present:
     return present
 
 
-def _calls_present(start: ArrayLike, network: LossNetwork) -> Present:
+def _calls_present(start: ArrayLike, network: LossNetwork, unlimited: bool) -> Present:
     counts = np.array([_count(count) for count in checks.vector(start, "start")])
     if np.ndim(start) == 0 and counts[0] == 0:
         counts = np.zeros(len(network.routes), dtype=np.int64)
@@ -128,7 +132,7 @@ def _calls_present(start: ArrayLike, network: LossNetwork) -> Present:
             f"routes, not {start!r:.80}."
         )
     for link, used in enumerate(network.usage @ counts):
-        if used > network.capacities[link]:
+        if used > network.capacities[link] and not unlimited:
             raise ValueError(
                 f"start puts {used} calls on link {link}, whose capacity is "
                 f"{network.capacities[link]}."
@@ -137,7 +141,4 @@ def _calls_present(start: ArrayLike, network: LossNetwork) -> Present:
 
 
 def _count(value: Any) -> int:
-    count = checks.whole(value, "start")
-    if count > 2**53:
-        raise ValueError(f"start is {value:g}, more customers than can be counted.")
-    return count
+    return checks.whole(value, "start", most=2**53)

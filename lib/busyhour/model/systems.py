@@ -153,7 +153,7 @@ class Queue(_Traffic):
 
     def servers_at(self, times: ArrayLike) -> Any:
         """The number of servers at each of `times`, as floats in the same shape."""
-        array = np.asarray(times, dtype=float)
+        array = checks.numbers(times, "times")
         return levels_at(self.servers, array.ravel()).reshape(array.shape)[()]
 
     def _shifts(self, horizon: float) -> tuple[Floats, Floats]:

@@ -144,8 +144,7 @@ def sorted_load(
             f"times cannot include {times[-1]:g}: the sorted load ends at the horizon, "
             f"{horizon:g}."
         )
-    # The servers play no part, so they must not limit the start.
-    loads, durations = _sorted_cells(replace(queue, servers=np.inf), horizon, start)
+    loads, durations = _sorted_cells(queue, horizon, start)
     return np.asarray(np.interp(times, np.cumsum(durations) - durations / 2, loads))
 
 

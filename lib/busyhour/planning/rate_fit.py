@@ -103,8 +103,6 @@ def fit_rate(
             f'step must divide a day evenly, as "15min" and "2h" do, and is {step!r}.'
         )
     size = span // _TICK
-    if len(getattr(frame, "index", [0])) == 0:
-        raise ValueError("the log has no rows, so there is no rate to fit.")
     log = Observed(frame, unit=_TICK)
     starts, widths = np.floor(log.starts + 1e-4).astype(np.int64), np.rint(log.widths)
     widths = widths.astype(np.int64) if widths.any() else _rounding(starts)

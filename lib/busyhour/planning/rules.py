@@ -1,8 +1,6 @@
 """Staffing rules that judge each period by a steady state."""
 
-import dataclasses
 import itertools
-import math
 
 import numpy as np
 import scipy
@@ -87,8 +85,7 @@ class Rules:
         return fewest(enough, self.square_root())
 
     def _load(self, times: Floats) -> Floats:
-        unlimited = dataclasses.replace(self.queue, servers=math.inf)
-        return offered_load(unlimited, times, start=self.start)
+        return offered_load(self.queue, times, start=self.start)
 
     def _peak_loads(self) -> Floats:
         """The largest offered load in each period: on a grid, and then on finer ones."""

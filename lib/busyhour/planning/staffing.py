@@ -103,7 +103,7 @@ def staff(
         queue, within, service_level=service_level, all_busy=all_busy, blocking=blocking
     )
     _check_method(queue, method)
-    origin = as_start(start, dataclasses.replace(queue, servers=math.inf))
+    origin = as_start(start, queue, unlimited=True)
     if origin == "periodic":
         _check_cycle(queue, edges)
     problem = Problem(queue, edges, panels(queue, edges, target.within), origin, target)

@@ -30,7 +30,7 @@ def check_cells(times: int, columns: float) -> None:
     check_size(
         times * columns,
         MAX_CELLS,
-        f"output cells ({times:,} times by {columns:,.0f} states)",
+        f"output cells ({times:,} times by {_count(columns)} states)",
     )
 
 

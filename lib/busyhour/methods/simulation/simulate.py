@@ -16,7 +16,7 @@ from busyhour.methods.simulation.estimates import Estimate
 from busyhour.methods.simulation.past import Past, past
 from busyhour.methods.simulation.plan import Plan, plan
 from busyhour.model import checks
-from busyhour.model.laws import Seed
+from busyhour.model.checks import Seed
 from busyhour.model.start import CheckedStart, Start, as_start
 from busyhour.model.systems import Queue, System
 from busyhour.results import Measure, Measures, Result

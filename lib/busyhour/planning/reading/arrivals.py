@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from busyhour.arrays import Floats, Integers
+from busyhour.model import checks
 from busyhour.model.units import Span, as_span
 from busyhour.planning.reading.cells import Column, quoted, shape_of
 from busyhour.planning.reading.files import Source, read_table
@@ -71,8 +72,8 @@ def read_arrivals(
     """
     import pandas as pd
 
-    if dayfirst not in (None, True, False):
-        raise ValueError(f"dayfirst must be True, False or None, not {dayfirst!r}.")
+    if dayfirst is not None:
+        checks.flag(dayfirst, "dayfirst")
     if not isinstance(time, str | list | tuple | None):
         raise ValueError(f"time must be the name of a column, or a pair, not {time!r}.")
     unit = as_span(duration_unit, "duration_unit", positive=True).total_seconds()
