@@ -61,7 +61,7 @@ def draw(
             'write plot(measure="mean").'
         )
     # A line through a single time would not show.
-    marker = {"marker": "o"} if time[0] == time[-1] else {}
+    marker: dict[str, Any] = {"marker": "o"} if time[0] == time[-1] else {}
     style = method_style(method) | marker | normalize_kwargs(line, Line2D)
     for route, curve in enumerate(values.reshape(len(time), -1).T):
         own = style

@@ -57,7 +57,7 @@ def test_erlangs_formulas_broadcast_and_know_their_edges():
 
 @pytest.mark.parametrize("arguments", [(-1, 1), (1, -2), (1, math.nan), (1e15, 1)])
 def test_erlangs_formulas_refuse_bad_arguments(arguments):
-    with pytest.raises(ValueError, match=r"must be 0 or more|limit"):
+    with pytest.raises(ValueError, match=r"must be 0 or more|is nan|limit"):
         bh.erlang_b(*arguments)
 
 

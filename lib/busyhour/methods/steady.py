@@ -52,8 +52,8 @@ class SteadyQueue:
         )
         if room < math.inf:
             # A line falls away geometrically, from whichever end is the likelier.
-            larger = np.maximum(np.maximum(arrival, self._drain), 1e-300)
-            fall = np.maximum(np.abs(arrival - self._drain) / larger, 1e-300)
+            smaller, larger = np.sort([arrival, self._drain], axis=0)
+            fall = np.maximum(1 - smaller / np.maximum(larger, 1e-300), 1e-300)
             self._terms += np.where(abandon > 0, 0, np.fmin(room, 1400 / fall))
         check_size(self._terms.sum(), _MAX_TERMS, "terms in its sums")
         sums = self._sums(np.arange(len(mode)), np.empty((len(mode), 0)))

@@ -4,7 +4,7 @@ import datetime
 import math
 import re
 import sys
-from collections.abc import Collection, Sized
+from collections.abc import Collection, Sequence
 from numbers import Real
 from typing import Any
 
@@ -91,14 +91,9 @@ def generator(seed: Seed) -> np.random.Generator:
 
 def numbers(values: ArrayLike, name: str) -> Floats:
     """Return `values` as floats in the same shape, if none is text, a date or missing."""
-    if (
-        isinstance(values, Sized)
-        and getattr(values, "ndim", 1)
-        and len(values) > MAX_CELLS
-    ):
-        raise ValueError(
-            f"{name} has {len(values):,} entries; the limit is {MAX_CELLS:,}."
-        )
+    size = len(values) if isinstance(values, Sequence) else getattr(values, "size", 0)
+    if size > MAX_CELLS:
+        raise ValueError(f"{name} has {size:,} entries; the limit is {MAX_CELLS:,}.")
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "iufO":
