@@ -11,6 +11,9 @@ from busyhour.kernels.step_plan import POWERS, inner
 ROUNDING = 2.0**-53
 RING = POWERS + 1
 MAX_TERMS = 1200
+# Terms join the sums four at a time, since reading and writing the sums is the cost.
+# It divides LANES, so none is pending when the terms are trimmed.
+_BATCH = 4
 # Numba would compile a helper once more for a plain 0 or 1.
 _ZERO, _ONE = np.int64(0), np.int64(1)
 
@@ -57,7 +60,8 @@ def sum_series(
         numbers[3],
         numbers[4],
     )
-    width, degree, jumps = len(p), 0, 0.0
+    pending, terms = numbers[7], places[2]
+    width, degree, jumps, last = len(p), 0, 0.0, _BATCH * len(out)
     for j in range(POWERS):
         sizes[j] = 0
     for k in range(len(degrees)):
@@ -70,7 +74,7 @@ def sum_series(
     for j in range(degree, -1, -1):
         later = sizes[j + 1] if j < degree else 0.0
         sizes[j] = later + (2 * sizes[j] / jumps if j else 1.0)
-    ring, zero, final = degree + 2, spread(0.0), p[None]
+    ring, zero, final = max(degree + 2, _BATCH), spread(0.0), p[None]
     poisson[0] = math.exp(-jumps)
     for row in range(len(out)):
         chances[row] = math.exp(-jumps * fractions[row])
@@ -83,11 +87,10 @@ def sum_series(
     defect, rest, growth, size = 0.0, 0.0, 0.0, 1.0
     while True:
         poisson[n + 1] = poisson[n] * jumps / (n + 1)
-        if poisson[n] > 1e-18 or n > jumps:
-            _add(final, int(_ZERO), work, slot * width, poisson[n], low, high)
+        turn, least, done = n % _BATCH, 0.0 if n > jumps else 1e-18, False
+        terms[turn], pending[last + turn] = slot * width, poisson[n]
         for row in range(len(out)):
-            if chances[row] > 1e-18 or n > jumps:
-                _add(out, row * width, work, slot * width, chances[row], low, high)
+            pending[_BATCH * row + turn] = chances[row]
             chances[row] *= fractions[row] * (jumps / (n + 1))
             chances[row] *= chances[row] > 1e-290
         tail = _tail(poisson, jumps, n)
@@ -97,9 +100,12 @@ def sum_series(
                 if n - back > normed:
                     norms[n - back] = norm(work[(n - back) % ring], low, high)
                 rest += norms[n - back] * _tail(poisson, jumps, n - back) * sizes[back]
-            normed = n
-            if rest <= budget or n == MAX_TERMS:
-                break
+            normed, done = n, rest <= budget or n == MAX_TERMS
+        if done or turn == 0:
+            _add(final, pending[last:], least, work, terms, low, high)
+            _add(out, pending, least, work, terms, low, high)
+        if done:
+            break
         if n % LANES == 0:
             size = norm(work[slot], low, high)
             growth = max(growth, size * tail)
@@ -142,14 +148,21 @@ def _tail(poisson: Any, mean: float, n: int) -> float:
 
 @inner
 def _add(
-    total: Any, base: int, work: Any, term: int, weight: float, low: int, high: int
+    totals: Any, pending: Any, least: float, work: Any, terms: Any, low: int, high: int
 ) -> None:
-    for i in range(low, high, LANES):
-        store(
-            total,
-            base + i,
-            load(total, base + i) + spread(weight) * load(work, term + i),
-        )
+    """Add a batch of terms to each row of `totals`, and clear their pending weights."""
+    first, second, third, fourth = terms[0], terms[1], terms[2], terms[3]
+    for row in range(len(totals)):
+        at, base = _BATCH * row, row * totals.shape[1]
+        a, b, c, d = pending[at], pending[at + 1], pending[at + 2], pending[at + 3]
+        pending[at] = pending[at + 1] = pending[at + 2] = pending[at + 3] = 0.0
+        if a + b + c + d <= least:
+            continue
+        for i in range(low, high, LANES):
+            total = load(totals, base + i) + spread(a) * load(work, first + i)
+            total = total + spread(b) * load(work, second + i)
+            total = total + spread(c) * load(work, third + i)
+            store(totals, base + i, total + spread(d) * load(work, fourth + i))
 
 
 @inner

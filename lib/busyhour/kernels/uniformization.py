@@ -62,8 +62,8 @@ def advance(
                 rows[k] = middle + 1
             else:
                 above = middle
-    numbers = np.empty((7, max(MAX_TERMS + 2, count)))
-    places = np.empty((2, max(POWERS, count)), np.int64)
+    numbers = np.zeros((8, max(MAX_TERMS + 2, count)))
+    places = np.zeros((3, max(POWERS, count)), np.int64)
     low, high = 0, len(p)
     while high - low > LANES and norm(p, low, low + LANES) == 0:
         low += LANES
