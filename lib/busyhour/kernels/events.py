@@ -15,7 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from busyhour.arrays import Floats, Integers, Mask
+from busyhour.kernels.compiling import inner_as_written
 from busyhour.kernels.thinning import END, Rates, find, points, value_at
+from busyhour.kernels.tournament import WINNER, replay, widen
 
 SERVICE, PATIENCE = 0, 1
 LEAVE = -1
@@ -58,39 +60,7 @@ class Paths(NamedTuple):
     """Whether a server was free for a patient arrival by the deadline."""
 
 
-@numba.njit(cache=True, nogil=True)
-def _place(
-    due: Floats, who: Integers, where: Integers, size: int, entry: int, time: float
-) -> None:
-    """Give an entry of the heap a new time, and move it to where it belongs.
-
-    Each entry has four children, and `due` is infinite from `size` on.
-    """
-    # Unsigned indices spare the check for negative ones, in the hottest loop of all.
-    hole, end = np.uint64(entry), np.uint64(size)
-    one, two = np.uint64(1), np.uint64(2)
-    customer = who[hole]
-    while hole > 0 and due[(hole - one) >> two] > time:
-        parent = (hole - one) >> two
-        due[hole], who[hole] = due[parent], who[parent]
-        where[np.uint64(who[hole])] = hole
-        hole = parent
-    while (hole << two) + one < end:
-        a = (hole << two) + one
-        b = a + two
-        due_a, due_b = min(due[a], due[a + one]), min(due[b], due[b + one])
-        if min(due_a, due_b) >= time:
-            break
-        a += np.uint64(due[a + one] < due[a])
-        b += np.uint64(due[b + one] < due[b])
-        child = a + np.uint64(due_b < due_a) * (b - a)
-        due[hole], who[hole] = due[child], who[child]
-        where[np.uint64(who[hole])] = hole
-        hole = child
-    due[hole], who[hole], where[customer] = time, customer, hole
-
-
-@numba.njit(cache=True, nogil=True)
+@inner_as_written
 def _next_move(
     phases: Phases,
     doors: int,
@@ -118,7 +88,7 @@ def _next_move(
     return phase, soonest, target
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, nogil=True, error_model="numpy")
 def replicate(
     layout: Layout,
     phases: Phases,
@@ -144,12 +114,15 @@ def replicate(
     service, patience = durations
     # Customers are numbered as they are admitted, and the list's two ends are `nobody`.
     routes, nobody = len(offsets), most
-    due, left, found = np.empty(nobody + 4), np.empty((2, nobody)), np.empty(1)
+    left, found = np.empty((2, nobody)), np.empty(1)
+    due, who = np.empty(4 * nobody + 2), np.empty(4 * nobody + 2, np.uint32)
     free = np.empty(len(capacities))
-    customers = np.empty((9, nobody + 1), np.int64)
-    who, where, before, after = customers[0], customers[1], customers[2], customers[3]
-    route_of, clock_of, bound_for = customers[4], customers[5], customers[6]
-    phase_of = customers[7:]
+    # Unsigned numbers spare the check for a negative index.
+    customers = np.empty((8, nobody + 1), np.uint32)
+    # The seats that have been left are ``vacant[size:seated]``.
+    vacant, seat, before, after = customers[0], customers[1], customers[2], customers[3]
+    route_of, clock_of, phase_of = customers[4], customers[5], customers[6:]
+    bound_for = np.empty(nobody, np.int64)
     cursor, count = np.empty(routes, np.int64), np.empty(routes, np.int64)
     behind = np.empty(len(times), np.int64)
 
@@ -158,8 +131,7 @@ def replicate(
             cursor[route], count[route] = offsets[route, run], 0
         for link in range(len(free)):
             free[link] = capacities[link]
-        for entry in range(len(due)):
-            due[entry] = np.inf
+        due[WINNER], width, seated = np.inf, np.int64(1), 0
         head = before[nobody] = after[nobody] = nobody
         size = busy = admitted = shift = seen = answered = 0
         now, servers, places = shift_times[0], 0.0, 0.0
@@ -177,19 +149,18 @@ def replicate(
             can_serve = (head != nobody) & (busy < servers)
             must_displace = interrupts and busy > servers
             if not (can_answer or can_serve or must_displace):
-                now = min(min(due[0], next_arrival), min(shift_times[shift], reading))
+                now = min(due[WINNER], next_arrival, min(shift_times[shift], reading))
                 if now > deadlines[-1]:
                     break
 
             # The order of the branches settles what happens first at one instant.
-            if due[0] <= now:
-                customer = who[0]
+            if due[WINNER] <= now:
+                customer = who[WINNER]
                 clock, route = clock_of[customer], route_of[customer]
                 if bound_for[customer] == LEAVE:
                     size -= 1
-                    who[0], time, due[size] = who[size], due[size], np.inf
-                    if size > 0:
-                        _place(due, who, where, size, where[customer], time)
+                    vacant[size] = seat[customer]
+                    replay(due, who, width + seat[customer], customer, np.inf)
                     head = after[customer] if head == customer else head
                     after[before[customer]] = after[customer]
                     before[after[customer]] = before[customer]
@@ -209,12 +180,12 @@ def replicate(
                 continue
             elif can_serve:
                 customer, head, clock = head, after[head], SERVICE
-                left[PATIENCE, customer] = due[where[customer]] - now
+                left[PATIENCE, customer] = due[width + seat[customer]] - now
                 busy += 1
             elif must_displace:
                 customer = head = before[head]
                 clock = PATIENCE
-                left[SERVICE, customer] = due[where[customer]] - now
+                left[SERVICE, customer] = due[width + seat[customer]] - now
                 busy -= 1
             elif next_arrival <= now:
                 route, drawn, coming = coming, cursor[coming], -1
@@ -234,7 +205,12 @@ def replicate(
                 before[nobody] = customer
                 route_of[customer] = phase_of[SERVICE, customer] = route
                 phase_of[PATIENCE, customer] = routes
-                who[size], where[customer] = customer, size
+                if size == seated:
+                    vacant[size], seated = size, size + 1
+                    if seated > width:
+                        widen(due, who, width)
+                        width *= 2
+                seat[customer] = vacant[size]
                 size += 1
                 count[route] += 1
                 clock = SERVICE if busy < servers else PATIENCE
@@ -261,4 +237,4 @@ def replicate(
                 )
                 phase_of[clock, customer] = phase
             clock_of[customer], bound_for[customer] = clock, target
-            _place(due, who, where, size, where[customer], time)
+            replay(due, who, width + seat[customer], customer, time)

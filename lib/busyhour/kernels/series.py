@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from busyhour.kernels.compiling import inner
 from busyhour.kernels.lanes import LANES, gather, load, spread, store
-from busyhour.kernels.step_plan import POWERS, inner
+from busyhour.kernels.step_plan import POWERS
 
 ROUNDING = 2.0**-53
 RING = POWERS + 1

@@ -4,22 +4,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
+from busyhour.kernels.compiling import inner
 from busyhour.kernels.lanes import LANES
 
 POWERS = 19
-
-# Helpers allocate nothing and are never called from Python, so they skip reference
-# counts and wrappers.
-_INNER_OPTIONS: dict[str, Any] = {
-    "fastmath": {"reassoc", "contract"},
-    "error_model": "numpy",
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-    "_nrt": False,
-}
-inner = njit(**_INNER_OPTIONS)
 
 
 class Pieces(NamedTuple):

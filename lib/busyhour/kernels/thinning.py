@@ -6,6 +6,7 @@ import numba
 import numpy as np
 
 from busyhour.arrays import Floats, Integers
+from busyhour.kernels.compiling import inner_as_written
 
 # The columns of `Rates.pieces`. MASS is the integral of HIGH to the piece's end.
 BEGIN, END, LOW, HIGH, MASS, COEFFICIENTS = range(6)
@@ -18,7 +19,7 @@ class Rates(NamedTuple):
     pieces: Floats
 
 
-@numba.njit(cache=True, nogil=True)
+@inner_as_written
 def find(pieces: Floats, column: int, row: int, stop: int, value: float) -> int:
     """The first row before `stop` whose entry exceeds `value`; otherwise `stop`."""
     while row < stop:
@@ -30,7 +31,7 @@ def find(pieces: Floats, column: int, row: int, stop: int, value: float) -> int:
     return row
 
 
-@numba.njit(cache=True, nogil=True)
+@inner_as_written
 def value_at(pieces: Floats, row: int, time: float) -> float:
     """The polynomial of one piece, at a time within it."""
     x = (time - pieces[row, BEGIN]) / (pieces[row, END] - pieces[row, BEGIN])
@@ -40,7 +41,7 @@ def value_at(pieces: Floats, row: int, time: float) -> float:
     return value
 
 
-@numba.njit(cache=True, nogil=True)
+@inner_as_written
 def points(
     pieces: Floats,
     row: int,
@@ -73,7 +74,7 @@ def points(
     return count
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, nogil=True, error_model="numpy")
 def arrivals(
     pieces: Floats, present: Integers, random: np.random.Generator, out: Floats
 ) -> Integers:
