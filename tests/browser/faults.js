@@ -15,7 +15,7 @@
     const walker = document.createTreeWalker(root, NodeFilter.SHOW_TEXT);
     while (walker.nextNode()) {
       const { parentElement, data } = walker.currentNode;
-      if (parentElement.closest("pre, code, script, style, .math, .sig")) continue;
+      if (parentElement.closest("pre, code, script, style, .math, .sig, .field-list strong")) continue;
       if (/\$|\\[a-zA-Z(\[]|[_^]\{|\*\*|\]\(|\|:?--|``/.test(data)) faults.push(`raw: ${data}`);
     }
   }

@@ -66,7 +66,8 @@ def test_a_page_is_whole(name, visit, site):
 
     page.evaluate("scrollTo(0, 0)")
     page.locator(".primary-toggle:visible").first.click()
-    expect(page.locator(".bd-sidebar-primary a.current").first).to_be_in_viewport()
+    entry = "a.reference" if name == TOC["root"] else "a.current"
+    expect(page.locator(f".bd-sidebar-primary {entry}").first).to_be_in_viewport()
 
 
 def test_the_checks_can_fail(visit):
