@@ -48,6 +48,7 @@ sphinx:
     autosummary_generate: false
     add_module_names: false
     default_role: literal
+    napoleon_attr_annotations: false
     napoleon_google_docstring: false
     napoleon_use_ivar: true
     napoleon_use_rtype: false

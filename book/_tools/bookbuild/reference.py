@@ -3,7 +3,7 @@
 import inspect
 
 import busyhour
-from busyhour import lesson
+from busyhour import lesson, published
 
 _HEADINGS = {
     "model": "Describing a system",
@@ -25,6 +25,7 @@ def reference() -> str:
         _section(heading, busyhour, names) for heading, names in groups.items() if names
     ]
     parts.append(_section("Writing a chapter", lesson, lesson.__all__))
+    parts.append(_section("Comparing with print", published, published.__all__))
     return "\n\n".join(parts)
 
 

@@ -35,8 +35,9 @@ def mol_bounds(system: System, times: ArrayLike, *, start: Start = 0) -> "pd.Dat
     Each comes from the identity of `mol_error`. With B = B(s, m(τ)), the two main
     ones are Corollary 4.2 and Theorem 5.2:
 
-    .. math:: \|p^*(t) - p(t)\|_1 \le 2 \int_0^t B\, |dm|, \qquad
-        \|p^*(t) - p(t)\|_K \le \int_0^t B\, \big(s - m (1 - B)\big)\,
+    .. math:: \|p^*(t) - p(t)\|_1 \le 2 \int_0^t B\, |dm|,
+
+    .. math:: \|p^*(t) - p(t)\|_K \le \int_0^t B\, \big(s - m (1 - B)\big)\,
         e^{-\int_\tau^t \mu}\, |dm|.
 
     The K-norm adds up the errors in all the tail probabilities P(N ≥ n). It bounds

@@ -211,7 +211,10 @@ def report(records: list[Record]) -> str:
         rows = [
             (title(r), r["printed"], r["ours"], f"**{r['verdict']}**") for r in results
         ]
-        notes = [f"- *{title(r)}.* {r['note']}" for r in results if r["note"]]
+        notes = [
+            f"- *{'; '.join(title(r) for r in results if r['note'] == note)}.* {note}"
+            for note in dict.fromkeys(r["note"] for r in results if r["note"])
+        ]
         errata = [erratum_item(r) for r in own if r["verdict"] == "erratum"]
         blocks += [
             f"**{source}**",

@@ -141,8 +141,9 @@ def diffusion(system: System, times: ArrayLike, *, start: Start = 0) -> Limit:
     For many servers N(t) is taken as normal, with the `fluid` q as its mean. By Massey
     (2002), eqs. (107) and (108), with abandonment added:
 
-    .. math:: V' = \lambda + \mu \min(q, s) + \theta\, (q - s)^+ - 2 r V, \qquad
-              \operatorname{Cov}[N(u), N(t)] = V(u) \exp\Big(-\int_u^t r\Big),
+    .. math:: V' = \lambda + \mu \min(q, s) + \theta\, (q - s)^+ - 2 r V,
+
+    .. math:: \operatorname{Cov}[N(u), N(t)] = V(u) \exp\Big(-\int_u^t r\Big),
 
     where r is μ while q ≤ s, and θ above. This is the limit only if q crosses s without
     lingering. While q stays at or near s, mean and variance can be far out.
