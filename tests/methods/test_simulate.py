@@ -208,6 +208,8 @@ def ciw_numbers(network, times, seed):
     return number[np.searchsorted(when, times, side="right") - 1]
 
 
+# Ciw copies an iterator, which Python 3.12 and later warn of.
+@pytest.mark.filterwarnings("ignore:Pickle, copy, and deepcopy:DeprecationWarning")
 @pytest.mark.parametrize("case", ["impatient", "shifts"])
 def test_a_replayed_log_follows_ciws_path_exactly(case):
     log = log_of(np.sort(np.random.default_rng(8).uniform(0, 60, 150)))
