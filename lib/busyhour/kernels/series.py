@@ -75,7 +75,7 @@ def sum_series(
     for j in range(degree, -1, -1):
         later = sizes[j + 1] if j < degree else 0.0
         sizes[j] = later + (2 * sizes[j] / jumps if j else 1.0)
-    ring, zero, final = max(degree + 2, _BATCH), spread(0.0), p[None]
+    ring, zero, final = max(degree + 2, _BATCH), spread(0.0), p.reshape((1, width))
     poisson[0] = math.exp(-jumps)
     for row in range(len(out)):
         chances[row] = math.exp(-jumps * fractions[row])
