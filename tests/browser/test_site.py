@@ -48,6 +48,16 @@ def move_every_slider(page):
         assert slider.locator("output").inner_text() != first[1]
 
 
+def open_the_menu(page):
+    menu = page.locator(".bd-sidebar-primary")
+    page.evaluate("scrollTo(0, 0)")
+    expect(menu).not_to_be_in_viewport()
+    page.locator(".primary-toggle:visible").first.click()
+    # The theme focuses the first link after a delay, which scrolls the menu to its top.
+    expect(menu.locator("a").first).to_be_focused()
+    expect(menu.locator("a.reference").first).to_be_in_viewport(ratio=1)
+
+
 @pytest.mark.parametrize("name", PAGES)
 def test_a_page_is_whole(name, visit, site):
     page = visit(f"{name}.html")
@@ -64,10 +74,7 @@ def test_a_page_is_whole(name, visit, site):
         download = page.locator("a.btn-download-source-button").get_attribute("href")
         assert (BUILD / "html" / "notebooks" / download).read_text("utf-8") == source
 
-    page.evaluate("scrollTo(0, 0)")
-    page.locator(".primary-toggle:visible").first.click()
-    entry = "a.reference" if name == TOC["root"] else "a.current"
-    expect(page.locator(f".bd-sidebar-primary {entry}").first).to_be_in_viewport()
+    open_the_menu(page)
 
 
 def test_the_checks_can_fail(visit):
